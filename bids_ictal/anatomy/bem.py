@@ -10,7 +10,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.spatial.distance import cdist
 
-from bids_ictal.anatomy.meshes import Array, Mesh, unit
+from bids_ictal.anatomy.meshes import Mesh, unit
+from bids_ictal.numerics.types import Array
 
 
 def solid_angles(points_mm: Array, mesh: Mesh) -> Array:

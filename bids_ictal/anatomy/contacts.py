@@ -7,7 +7,7 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 
 from bids_ictal.anatomy import meshes, template
-from bids_ictal.anatomy.meshes import Array, unit
+from bids_ictal.anatomy.meshes import unit
 from bids_ictal.anatomy.normalisation import mni6_warp
 from bids_ictal.anatomy.records import (
     T1W_FRAMES,
@@ -17,6 +17,7 @@ from bids_ictal.anatomy.records import (
     Point,
 )
 from bids_ictal.anatomy.spaces import Space, participant_space
+from bids_ictal.numerics.types import Array
 
 _AC_MM, _PC_MM = (0.0, 2.5, -4.5), (0.0, -25.0, -2.0)
 _NEAR_AC_MM = 15.0

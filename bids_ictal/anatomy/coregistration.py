@@ -8,8 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from bids_ictal.anatomy import meshes
 from bids_ictal.anatomy.geometry import Geometry
-from bids_ictal.anatomy.meshes import Array, unit
+from bids_ictal.anatomy.meshes import unit
 from bids_ictal.anatomy.spaces import Space
+from bids_ictal.numerics.types import Array
 
 _FEWEST_POINTS = 8
 _MARKED_SD_MM, _CARRIED_SD_MM, _SCALP_SD_MM = 4.0, 10.0, 3.0

@@ -14,7 +14,8 @@ from scipy.spatial.distance import cdist
 
 from bids_ictal import storage
 from bids_ictal.anatomy import bem
-from bids_ictal.anatomy.meshes import Array, Mesh, keep_inside, project, unit
+from bids_ictal.anatomy.meshes import Mesh, keep_inside, project, unit
+from bids_ictal.numerics.types import Array
 
 BRAIN_S_PER_M = 0.33
 _POTENTIAL = 1e6 / (4 * np.pi)  # the 1e6 turns 1/mm² into 1/m²

@@ -8,8 +8,9 @@ from nibabel.affines import apply_affine
 from nibabel.freesurfer import MGHImage, read_geometry
 
 from bids_ictal.anatomy.images import load_image
-from bids_ictal.anatomy.meshes import Array, Mesh, Shells
+from bids_ictal.anatomy.meshes import Mesh, Shells
 from bids_ictal.errors import UserError
+from bids_ictal.numerics.types import Array
 
 _SURFACES = ("inner_skull", "outer_skull", "outer_skin")
 

@@ -10,12 +10,13 @@ from nibabel.affines import apply_affine
 from bids_ictal import storage
 from bids_ictal.anatomy import freesurfer, meshes, spaces, template
 from bids_ictal.anatomy.images import as_volume, load_image
-from bids_ictal.anatomy.meshes import Array, Mesh, Shells
+from bids_ictal.anatomy.meshes import Mesh, Shells
 from bids_ictal.anatomy.records import AnatomyFiles, Tier
 from bids_ictal.anatomy.shipped import versions
 from bids_ictal.anatomy.spaces import Space
 from bids_ictal.anatomy.volumes import Volume
 from bids_ictal.errors import NotPossible
+from bids_ictal.numerics.types import Array
 
 FIDUCIALS = ("NAS", "LPA", "RPA")
 _THINNEST_LAYER_MM = 2.5

@@ -12,11 +12,12 @@ from bids_ictal.anatomy import forward, meshes, placement, template
 from bids_ictal.anatomy.contacts import contact_positions
 from bids_ictal.anatomy.coregistration import Fit
 from bids_ictal.anatomy.geometry import Geometry, head_geometry
-from bids_ictal.anatomy.meshes import Array, Shells
+from bids_ictal.anatomy.meshes import Shells
 from bids_ictal.anatomy.records import AnatomyFiles, HeadModel, Sensors
 from bids_ictal.anatomy.shipped import versions
 from bids_ictal.anatomy.spaces import Space, participant_space
 from bids_ictal.errors import NotPossible
+from bids_ictal.numerics.types import Array
 
 _SOURCE_DEPTH_MM = 5.0  # nearer to the inner skull, its triangles are too coarse
 _SPHERE_RADII = (0.87, 0.92, 1.0)

@@ -9,10 +9,10 @@ from nibabel.affines import apply_affine
 from bids_ictal import limits
 from bids_ictal.anatomy import template
 from bids_ictal.anatomy.images import as_volume, require_file
-from bids_ictal.anatomy.meshes import Array
 from bids_ictal.anatomy.volumes import Volume, grid_points
 from bids_ictal.anatomy.warps import Field, Warp, field_grid, invert_field
 from bids_ictal.errors import UserError
+from bids_ictal.numerics.types import Array
 
 PointMap = Callable[[Array], Array]
 

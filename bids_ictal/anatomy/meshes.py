@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import ConvexHull, KDTree
 
-Array = NDArray[np.float64]
+from bids_ictal.numerics.types import Array
 
 
 @dataclass(frozen=True)

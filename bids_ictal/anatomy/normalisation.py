@@ -8,10 +8,10 @@ from scipy import ndimage
 
 from bids_ictal.anatomy import template
 from bids_ictal.anatomy.images import as_volume, load_image
-from bids_ictal.anatomy.meshes import Array
 from bids_ictal.anatomy.shipped import derived, shipped_file
 from bids_ictal.anatomy.volumes import Volume, grid_points
 from bids_ictal.anatomy.warps import FIELD_MM, Field, Warp, field_grid, invert_field, sample_field
+from bids_ictal.numerics.types import Array
 
 MODULES = ("normalisation", "registration", "warps", "volumes")
 _LEVELS = ((6.0, 25), (4.0, 25), (FIELD_MM, 12))  # grid spacing in mm, steps

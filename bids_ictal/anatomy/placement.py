@@ -11,10 +11,10 @@ from bids_ictal.anatomy import coregistration, electrodes, forward, meshes
 from bids_ictal.anatomy.contacts import template_to_mni
 from bids_ictal.anatomy.coregistration import Fit, are_fiducials, coregister, head_frame
 from bids_ictal.anatomy.geometry import FIDUCIALS, Geometry
-from bids_ictal.anatomy.meshes import Array
 from bids_ictal.anatomy.records import T1W_FRAMES, Digitisation
 from bids_ictal.anatomy.spaces import Space
 from bids_ictal.errors import NotPossible
+from bids_ictal.numerics.types import Array
 
 _RAS_FRAMES = ("captrak", "elektaneuromag", "neuromagelektamegin", "chietiitab")
 _ALS_FRAMES = ("ctf", "4dbti", "kityokogawa", "eeglab", "eeglab-hj")

@@ -11,9 +11,9 @@ from scipy.spatial.transform import Rotation
 
 from bids_ictal.anatomy import template
 from bids_ictal.anatomy.images import as_volume, nifti
-from bids_ictal.anatomy.meshes import Array
 from bids_ictal.anatomy.volumes import Volume
 from bids_ictal.errors import NotPossible
+from bids_ictal.numerics.types import Array
 
 LEAST_INFORMATION = 0.09  # below it, two images of one head have not been aligned
 _BINS = 24

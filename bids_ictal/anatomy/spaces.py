@@ -14,12 +14,13 @@ from scipy import ndimage
 from bids_ictal import storage
 from bids_ictal.anatomy import freesurfer, itk, normalisation, registration, template
 from bids_ictal.anatomy.images import as_volume, load_image, nifti
-from bids_ictal.anatomy.meshes import Array, unit
+from bids_ictal.anatomy.meshes import unit
 from bids_ictal.anatomy.records import AnatomyFiles, Tier
 from bids_ictal.anatomy.shipped import versions
 from bids_ictal.anatomy.volumes import Volume, grid_points
 from bids_ictal.anatomy.warps import Warp
 from bids_ictal.errors import NotPossible, UserError
+from bids_ictal.numerics.types import Array
 
 MODULES = ("spaces", "itk", "freesurfer", *normalisation.MODULES)
 _FINEST_MM = 2.0

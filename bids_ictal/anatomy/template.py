@@ -11,11 +11,12 @@ from scipy.spatial import ConvexHull
 
 from bids_ictal import limits
 from bids_ictal.anatomy import harvard_oxford, meshes
-from bids_ictal.anatomy.meshes import Array, Mesh, Shells
+from bids_ictal.anatomy.meshes import Mesh, Shells
 from bids_ictal.anatomy.records import Point, SourceGrid
 from bids_ictal.anatomy.shipped import derived, shipped_file
 from bids_ictal.anatomy.volumes import Volume, grid_points
 from bids_ictal.errors import ExitCode, UserError
+from bids_ictal.numerics.types import Array
 
 # FreeSurfer's published matrix from fsaverage (MNI305) to MNI152.
 MNI305_TO_MNI = np.array(

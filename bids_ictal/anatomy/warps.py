@@ -7,7 +7,7 @@ from nibabel.affines import apply_affine
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
-from bids_ictal.anatomy.meshes import Array
+from bids_ictal.numerics.types import Array
 
 Field = NDArray[np.float32]  # (3, x, y, z) displacements in millimetres on a ``field_grid``
 

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
+from bids_ictal.numerics.types import Mask
+
 EDGE_MM = 2.5  # half a step of the source grid: no source can be placed more finely
 NEAR_MM = 15.0
-
-Mask = NDArray[np.bool_]
 
 
 class Undefined(Exception):

@@ -14,7 +14,7 @@ from bids_ictal.anatomy import atlas
 from bids_ictal.anatomy.records import Point
 from bids_ictal.anatomy.volumes import Volume
 from bids_ictal.concordance import metrics
-from bids_ictal.concordance.metrics import Mask, Undefined
+from bids_ictal.concordance.metrics import Undefined
 from bids_ictal.concordance.references import (
     CONTACT_REACH_MM,
     Reference,
@@ -22,6 +22,7 @@ from bids_ictal.concordance.references import (
     on_atlas_grid,
     reference_of,
 )
+from bids_ictal.numerics.types import Mask
 
 Measure = tuple[str, Callable[[], float | str]]
 _SEGMENT_VOXELS = 2

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from bids_ictal.numerics.types import Array
+
 RESAMPLES = 2000
 Interval = tuple[float, float]
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Estimate:
     high: float = nan
 
 
-def median_estimate(patients: Sequence[Floats], rng: np.random.Generator) -> Estimate:
+def median_estimate(patients: Sequence[Array], rng: np.random.Generator) -> Estimate:
     """The median of all patients' values, with an interval from resampling whole patients."""
     values = np.concatenate(patients)
     if len(patients) < 2:
@@ -36,7 +37,7 @@ def median_estimate(patients: Sequence[Floats], rng: np.random.Generator) -> Est
     return Estimate(float(np.median(values)), *_percentiles(np.concatenate(medians), len(patients)))
 
 
-def share_estimate(patients: Sequence[Floats], rng: np.random.Generator) -> Estimate:
+def share_estimate(patients: Sequence[Array], rng: np.random.Generator) -> Estimate:
     """The share of ones among all patients' values.
 
     Resampling patients tells how many independent values their correlated seizures are worth; the
@@ -67,7 +68,7 @@ def _small_sample_factor(n: int) -> float:
     return float(sqrt(n / (n - 1)) * stats.t.ppf(0.975, n - 1) / stats.norm.ppf(0.975))
 
 
-def _percentiles(resampled: Floats, n: int) -> Interval:
+def _percentiles(resampled: Array, n: int) -> Interval:
     tail = stats.norm.cdf(stats.norm.ppf(0.025) * _small_sample_factor(n))
     low, high = np.quantile(resampled, [tail, 1 - tail])
     return float(low), float(high)
@@ -96,13 +97,13 @@ def odds_ratio(table: list[list[int]]) -> tuple[Estimate, float]:
     return Estimate(float(ratio), *stats.contingency.odds_ratio(table).confidence_interval()), p
 
 
-def signed_rank_p(differences: Floats) -> float:
+def signed_rank_p(differences: Array) -> float:
     if not differences.any():
         return 1.0
     return float(stats.wilcoxon(differences[differences != 0]).pvalue)
 
 
-def holm(p_values: Floats) -> Floats:
+def holm(p_values: Array) -> Array:
     order = np.argsort(p_values)
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bids_ictal.numerics.mvar import Array, centred, lagged_products
+from bids_ictal.numerics.mvar import centred, lagged_products
 from bids_ictal.numerics.transfer import Measure, flow_spectra
+from bids_ictal.numerics.types import Array
 
 
 def adaptive_flow(

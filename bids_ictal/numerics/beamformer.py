@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating]
+from bids_ictal.numerics.types import Floats
 
 
 def principal_fields(lead_field: Floats, count: int) -> NDArray[np.float32]:

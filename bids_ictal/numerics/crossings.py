@@ -10,7 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from bids_ictal.numerics.beamformer import Floats, power
+from bids_ictal.numerics.beamformer import power
+from bids_ictal.numerics.types import Floats
 
 BLOCK_S = 0.1
 BASELINE_BLOCKS, SEARCH_BLOCKS = 13, 7

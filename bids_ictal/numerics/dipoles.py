@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating]
+from bids_ictal.numerics.types import Floats
 
 # A direction with less than this share of a point's field is taken as silent: the radial one in
 # MEG, or one that has been projected out.

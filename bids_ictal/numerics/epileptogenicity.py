@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from bids_ictal.numerics.mvar import Array
+from bids_ictal.numerics.types import Array
 
 SLOW_HZ, FAST_HZ = (3.5, 12.4), (12.4, 97.0)  # theta and alpha; beta and gamma
 WINDOW_S, STEP_S = 1.0, 0.25

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bids_ictal.numerics.dipoles import Floats
+from bids_ictal.numerics.types import Floats
 
 _POINTS_AT_ONCE = 512  # their products stay in the processor's cache
 

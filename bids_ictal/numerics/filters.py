@@ -3,10 +3,9 @@
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import signal
 
-Array = NDArray[np.float64]
+from bids_ictal.numerics.types import Array
 
 
 def band_pass(

@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 
 from bids_ictal.numerics.dipoles import (
     Dipole,
-    Floats,
     best_dipole,
     field_bases,
     gram,
@@ -21,6 +20,7 @@ from bids_ictal.numerics.dipoles import (
     remaining_gram,
     topographies,
 )
+from bids_ictal.numerics.types import Floats
 
 REGION_MM = 15.0
 SPAN_SIZE = 8  # a small region's fields are those of three dipoles and five quadrupoles

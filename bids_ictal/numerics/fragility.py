@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bids_ictal.numerics.mvar import Array, fit_mvar, spectral_radius
+from bids_ictal.numerics.mvar import fit_mvar, spectral_radius
+from bids_ictal.numerics.types import Array
 
 _RIDGES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-Array = NDArray[np.float64]
+from bids_ictal.numerics.types import Array
 
 QRS_BAND = (8.0, 35.0)
 _AROUND_S = 0.3

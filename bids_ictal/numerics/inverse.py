@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from bids_ictal.numerics.dipoles import SILENT, Floats, field_bases
+from bids_ictal.numerics.dipoles import SILENT, field_bases
+from bids_ictal.numerics.types import Floats
 from bids_ictal.numerics.whitening import whitener
 
 Kernel = NDArray[np.float32]

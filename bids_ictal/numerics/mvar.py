@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import linalg, special
 
-Array = NDArray[np.float64]
+from bids_ictal.numerics.types import Array
 
 # Added to the diagonal, relative to it: data of low rank then give the fit of least norm.
 _FLOOR = 1e-11

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
-from bids_ictal.numerics.mvar import Array, centred
+from bids_ictal.numerics.mvar import centred
+from bids_ictal.numerics.types import Array
 
 MIN_BASELINE_S = 1.5
 _BAND_EDGES_HZ = (2, 4.5, 9, 18, 36, 64, 115)

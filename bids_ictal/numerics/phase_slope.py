@@ -5,8 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from bids_ictal.numerics.mvar import Array, centred
+from bids_ictal.numerics.mvar import centred
 from bids_ictal.numerics.transfer import Complex
+from bids_ictal.numerics.types import Array
 
 
 def phase_slope_index(

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from bids_ictal.numerics.mvar import Array, centred, lagged_products, reverse_time
+from bids_ictal.numerics.mvar import centred, lagged_products, reverse_time
 from bids_ictal.numerics.transfer import Measure, flow_spectra
+from bids_ictal.numerics.types import Array
 
 _BATCH_VALUES = 150_000  # a batch of this size stays in the processor's cache
 # Looking a phase up is several times faster than taking its sine and cosine.

@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bids_ictal.numerics.mvar import Array, Mvar, centred, lagged_products, solve_mvar
+from bids_ictal.numerics.mvar import Mvar, centred, lagged_products, solve_mvar
+from bids_ictal.numerics.types import Array
 
 Complex = NDArray[np.complex128]
 Measure = Literal["dtf", "dc", "pdc", "granger"]

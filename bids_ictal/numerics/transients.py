@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, signal
 
-from bids_ictal.numerics.beamformer import Floats, power
-
-Array = NDArray[np.float64]
+from bids_ictal.numerics.beamformer import power
+from bids_ictal.numerics.types import Array, Floats
 
 _ONE_EVENT_S = 0.35  # a spike's spread and its slow wave
 _SURROUND_S = 1.0

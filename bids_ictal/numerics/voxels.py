@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage, stats
 
-Mask = NDArray[np.bool_]
+from bids_ictal.numerics.types import Mask
+
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 _SD_PER_MAD = 1.4826
 _FACES_AND_EDGES = ndimage.generate_binary_structure(3, 2)  # SPM's 18 neighbours

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from bids_ictal.numerics.types import Array
 
 _FOLDS = 4
 _SHRINKAGES = np.geomspace(0.003, 1, 16)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import signal
 
-from bids_ictal.anatomy.meshes import Array
 from bids_ictal.numerics.filters import band_pass
+from bids_ictal.numerics.types import Array
 
 _EYES_MM = np.array([[-32.0, 62.0, -34.0], [32.0, 62.0, -34.0]])
 _MUSCLES_MM = np.array([[78, 5, -15], [75, -35, 0], [35, 75, 25], [45, -95, -35]], float)

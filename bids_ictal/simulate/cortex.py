@@ -13,9 +13,10 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from bids_ictal.anatomy import template
-from bids_ictal.anatomy.meshes import Array, Mesh
+from bids_ictal.anatomy.meshes import Mesh
 from bids_ictal.anatomy.records import Point
 from bids_ictal.anatomy.shipped import shipped_file
+from bids_ictal.numerics.types import Array
 
 Site = Literal["neocortex", "deep", "mesial temporal"]
 _DEEP_MM = 25.0  # under the inner skull

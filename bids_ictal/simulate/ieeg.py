@@ -12,14 +12,13 @@ from typing import Literal
 
 import mne
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from bids_ictal.anatomy.records import Point
+from bids_ictal.numerics.types import Array
 from bids_ictal.simulate.bids import write_recording
 from bids_ictal.simulate.waves import coloured, delayed, discharge, drift, resonate, spike_and_wave
 
-Array = NDArray[np.float64]
 Pattern = Literal["rhythmic", "chirp", "spike-wave", "fast", "resonant"]
 
 _FIRST_HZ = {

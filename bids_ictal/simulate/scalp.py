@@ -9,10 +9,10 @@ import numpy as np
 
 from bids_ictal.anatomy.records import Point
 from bids_ictal.numerics.filters import band_pass
+from bids_ictal.numerics.types import Array
 from bids_ictal.simulate import arrays, artefacts, cortex, waves
 from bids_ictal.simulate.arrays import Head, SensorArray
 from bids_ictal.simulate.bids import write_recording
-from bids_ictal.simulate.waves import Array
 
 Pattern = Literal["rhythmic", "resonant", "chirp", "spike-wave", "fast"]
 Artefact = Literal["blinks", "eye_movements", "muscle", "heartbeat"]

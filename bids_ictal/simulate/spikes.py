@@ -9,10 +9,10 @@ import numpy as np
 
 from bids_ictal.anatomy import forward
 from bids_ictal.anatomy.records import Point
+from bids_ictal.numerics.types import Array
 from bids_ictal.simulate import arrays, artefacts, cortex, waves
 from bids_ictal.simulate.arrays import Head, SensorArray
 from bids_ictal.simulate.bids import write_recording
-from bids_ictal.simulate.waves import Array
 
 _BACKGROUND_DIPOLES = 400
 _BACKGROUND_SIZE = {"eeg": 15e-6, "meg": 4e-12}  # V, T/m

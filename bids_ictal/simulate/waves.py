@@ -1,10 +1,9 @@
 """Time courses for simulated recordings: background, discharges, and what follows them."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, signal
 
-Array = NDArray[np.float64]
+from bids_ictal.numerics.types import Array
 
 
 def discharge(

@@ -10,11 +10,12 @@ from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.results import Event
 from bids_ictal.analyses.sensors.baseline import Seizure, read_seizure
 from bids_ictal.analyses.sensors.planning import too_few_read
-from bids_ictal.analyses.sensors.prepare import Array, Prepared
+from bids_ictal.analyses.sensors.prepare import Prepared
 from bids_ictal.anatomy.head import head_model
 from bids_ictal.anatomy.records import HeadModel
 from bids_ictal.errors import NotPossible
 from bids_ictal.inputs.records import Recording, Span
+from bids_ictal.numerics.types import Array
 
 SHORTEST_S = 1.0
 _AROUND_S = 30.0

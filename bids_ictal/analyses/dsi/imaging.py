@@ -9,12 +9,12 @@ from bids_ictal.analyses.dsi.clips import Clip
 from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.fine.estimate import ZONE_LEVEL
 from bids_ictal.analyses.results import Finding
-from bids_ictal.analyses.sensors.prepare import Array, Prepared
+from bids_ictal.analyses.sensors.prepare import Prepared
 from bids_ictal.anatomy.records import SourceGrid
 from bids_ictal.inputs.records import Span
 from bids_ictal.numerics import inverse
-from bids_ictal.numerics.dipoles import Floats
 from bids_ictal.numerics.film import source_power, window_covariances
+from bids_ictal.numerics.types import Array, Floats
 
 FRAME_S, STEP_S = 1.0, 0.5
 SAME_REGION_MM = 20.0

@@ -11,9 +11,9 @@ from bids_ictal.analyses.dsi.imaging import FRAME_S, Film, Image
 from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.fine.estimate import NO_RHYTHM
 from bids_ictal.analyses.results import Finding
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.analyses.sensors.survey import Survey
 from bids_ictal.numerics.filters import band_pass
+from bids_ictal.numerics.types import Array
 
 _INSTANT_S = 0.05
 _APART_MM = 30.0

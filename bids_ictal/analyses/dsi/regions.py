@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bids_ictal.analyses.dsi.arrivals import principal
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.anatomy.records import HeadModel
 from bids_ictal.numerics import dipoles
+from bids_ictal.numerics.types import Array
 
 _REACH_MM = 40.0
 _RESAMPLES = 10

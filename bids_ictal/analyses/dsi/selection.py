@@ -11,12 +11,12 @@ from scipy import fft, signal
 from bids_ictal.analyses.dsi.clips import SHORTEST_S, Clip
 from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.sensors.baseline import block_power
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.analyses.sensors.survey import Survey
 from bids_ictal.errors import UserError
 from bids_ictal.inputs.channels import match_channels
 from bids_ictal.numerics.filters import band_pass
 from bids_ictal.numerics.surrogates import phase_surrogates
+from bids_ictal.numerics.types import Array
 
 _MOST_ELECTRODES = 6
 _RHYTHM_S = 10.0  # from the onset: where the electrodes' rise is measured

@@ -14,12 +14,13 @@ from bids_ictal.analyses.dsi.regions import Region, Scanner, locate, new_pattern
 from bids_ictal.analyses.fine.estimate import NO_RHYTHM
 from bids_ictal.analyses.results import Finding
 from bids_ictal.analyses.sensors.baseline import without_bursts
-from bids_ictal.analyses.sensors.prepare import Array, montage
+from bids_ictal.analyses.sensors.prepare import montage
 from bids_ictal.analyses.sensors.rhythm import SEARCH_S, over_muscle
 from bids_ictal.analyses.sensors.survey import Survey
 from bids_ictal.inputs.records import Span
-from bids_ictal.numerics.dipoles import Floats, field_bases
+from bids_ictal.numerics.dipoles import field_bases
 from bids_ictal.numerics.filters import band_pass
+from bids_ictal.numerics.types import Array, Floats
 from bids_ictal.numerics.whitening import floor_covariance, noise_covariance, noise_edge, whitener
 
 _TOGETHER_S = 0.4  # sources that join within this of each other cannot be told apart by time

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, special
 
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.inputs.records import Span
 from bids_ictal.numerics.mvar import centred, lagged_products, reverse_time
 from bids_ictal.numerics.phase_slope import phase_slope_index
 from bids_ictal.numerics.transfer import flow_spectra
+from bids_ictal.numerics.types import Array
 
 _LEAKAGE = 0.15  # this share of a waveform's power may be another source's
 _TIMING_S = 0.08  # a rise is not a step, and cannot be timed more finely

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bids_ictal.analyses.fine.clip import Clip
 from bids_ictal.analyses.fine.network import Network
 from bids_ictal.analyses.results import Finding
-from bids_ictal.analyses.sensors.prepare import Array
+from bids_ictal.numerics.types import Array
 
 ZONE_LEVEL = 0.6  # of the evidence map's peak
 NO_RHYTHM = "No usable ictal rhythm was found, so these sources may be background or artefact."

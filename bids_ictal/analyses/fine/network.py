@@ -11,7 +11,6 @@ from bids_ictal.analyses.fine.clip import Clip
 from bids_ictal.analyses.fine.direction import frequencies_in, phase_slopes
 from bids_ictal.analyses.fine.options import FineOptions
 from bids_ictal.analyses.results import Column, Flow, Product, Table
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.analyses.sensors.products import shown
 from bids_ictal.numerics import (
     adaptive_flow,
@@ -23,6 +22,7 @@ from bids_ictal.numerics import (
     whiteness,
 )
 from bids_ictal.numerics.surrogates import LinkTest
+from bids_ictal.numerics.types import Array
 
 _LONGEST_LAG_S = 0.12
 _ADAPTIVE_WINDOW_S = 1.0

@@ -9,12 +9,12 @@ from scipy import fft, signal
 from scipy.spatial.distance import pdist
 
 from bids_ictal.analyses.sensors.baseline import Seizure, without_bursts
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.analyses.sensors.survey import Survey
 from bids_ictal.inputs.records import Span
 from bids_ictal.numerics import dipoles, fine
 from bids_ictal.numerics.dipoles import Dipole, topographies
 from bids_ictal.numerics.filters import band_pass
+from bids_ictal.numerics.types import Array
 from bids_ictal.numerics.whitening import (
     floor_covariance,
     modelled_covariance,

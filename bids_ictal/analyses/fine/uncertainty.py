@@ -10,8 +10,9 @@ from scipy.spatial.distance import cdist
 from bids_ictal.analyses.fine.clip import Clip
 from bids_ictal.analyses.fine.direction import Precedence, precedence, rise_times
 from bids_ictal.analyses.fine.sources import REACH_MM, Problem, Sources, fit_sources, signal_fields
-from bids_ictal.analyses.sensors.prepare import Array, montage
+from bids_ictal.analyses.sensors.prepare import montage
 from bids_ictal.anatomy.records import HeadModel
+from bids_ictal.numerics.types import Array
 
 LOOK_BACK_S = 3.0
 _SKULL_BLUR_SD = 0.05

@@ -23,9 +23,9 @@ from bids_ictal.analyses.fine.sources import (
     signal_fields,
 )
 from bids_ictal.analyses.results import Finding
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.numerics.dipoles import orthonormal
 from bids_ictal.numerics.fine import fine_scan
+from bids_ictal.numerics.types import Array
 
 CONFIDENT_RADIUS_MM = 15.0
 _CONFIDENT_STRENGTH = 3.0

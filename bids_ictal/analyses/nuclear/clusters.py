@@ -12,7 +12,8 @@ from bids_ictal.analyses.results import BrainMap, Column, Finding, Result, Table
 from bids_ictal.anatomy import atlas, template
 from bids_ictal.anatomy.records import Point
 from bids_ictal.anatomy.uptake import brain_voxels, cerebrum_voxels
-from bids_ictal.numerics.voxels import Cluster, Mask
+from bids_ictal.numerics.types import Mask
+from bids_ictal.numerics.voxels import Cluster
 
 AFFINE = template.GRID_2MM[1]
 MOST_FINDINGS = 10

@@ -19,7 +19,8 @@ from bids_ictal.anatomy.volumes import Volume, grid_points
 from bids_ictal.errors import NotPossible, UserError
 from bids_ictal.inputs.images import load_image
 from bids_ictal.inputs.records import Scan
-from bids_ictal.numerics.voxels import Mask, blur, smooth_within
+from bids_ictal.numerics.types import Mask
+from bids_ictal.numerics.voxels import blur, smooth_within
 
 Image = NDArray[np.float32]  # on the 2 mm grid; NaN where the scan shows nothing
 Points = NDArray[np.float64]

@@ -4,7 +4,7 @@ import numpy as np
 
 from bids_ictal.analyses.outflow.clip import Clip
 from bids_ictal.analyses.outflow.drive import Drive, Timing
-from bids_ictal.numerics.mvar import Array
+from bids_ictal.numerics.types import Array
 
 _CLEAR_EVIDENCE = 1.5  # as in ``numerics.onset``; bursts in the background seldom reach it
 _CLEAR_HEIGHT = np.log(60)  # a change of state can raise the power at one frequency 40-fold

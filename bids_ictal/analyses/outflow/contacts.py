@@ -8,7 +8,7 @@ from scipy.stats import rankdata
 
 from bids_ictal.analyses.results import BrainMap, Column, Finding, Table
 from bids_ictal.anatomy.records import Point
-from bids_ictal.numerics.mvar import Array
+from bids_ictal.numerics.types import Array
 
 # Name -> description and unit.
 MEASURES: Mapping[str, tuple[str, str | None]] = {

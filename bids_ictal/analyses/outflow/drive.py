@@ -15,9 +15,9 @@ from bids_ictal.analyses.outflow.clip import Clip, Signals
 from bids_ictal.analyses.outflow.recipe import Ranking, Recipe, departures, frequencies, usable_band
 from bids_ictal.inputs.records import Span
 from bids_ictal.numerics import Mvar, fit_mvar
-from bids_ictal.numerics.mvar import Array
 from bids_ictal.numerics.onset import Onset, find_onset
 from bids_ictal.numerics.transfer import power_sent
+from bids_ictal.numerics.types import Array
 
 Rows = NDArray[np.intp]
 

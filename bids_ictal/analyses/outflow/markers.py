@@ -8,7 +8,8 @@ from bids_ictal.inputs.records import Span
 from bids_ictal.numerics import filters
 from bids_ictal.numerics.epileptogenicity import WINDOW_S, energy_ratio, epileptogenicity_index
 from bids_ictal.numerics.fragility import fragility
-from bids_ictal.numerics.mvar import Array, centred
+from bids_ictal.numerics.mvar import centred
+from bids_ictal.numerics.types import Array
 
 _POWER_HZ = (8.0, 50.0)
 _INDEX_LEAD_S = 5.0

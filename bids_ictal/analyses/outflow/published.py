@@ -14,7 +14,8 @@ from bids_ictal.analyses.outflow.recipe import (
     usable_band,
 )
 from bids_ictal.numerics import directed_transfer, filters, fit_mvar, select_order
-from bids_ictal.numerics.mvar import Array, centred
+from bids_ictal.numerics.mvar import centred
+from bids_ictal.numerics.types import Array
 
 PUBLISHED = Recipe(window=(-2.0, 2.0), band=(8.0, 50.0))
 _RATE_HZ = 200.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from bids_ictal.errors import NotPossible
 from bids_ictal.inputs.records import Span
-from bids_ictal.numerics.mvar import Array
+from bids_ictal.numerics.types import Array
 
 
 @dataclass(frozen=True)

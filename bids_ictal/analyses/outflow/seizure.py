@@ -26,7 +26,7 @@ from bids_ictal.anatomy.records import Point
 from bids_ictal.errors import NotPossible
 from bids_ictal.inputs.records import Recording
 from bids_ictal.numerics import spectral_radius, whiteness
-from bids_ictal.numerics.mvar import Array
+from bids_ictal.numerics.types import Array
 
 _AFTER_S = 10.0  # read at least this far, to follow the spread
 _NOTABLE_SHIFT_S = 0.5

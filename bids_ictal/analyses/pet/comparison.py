@@ -11,7 +11,8 @@ from scipy import ndimage, stats
 from bids_ictal.analyses.nuclear.clusters import searched
 from bids_ictal.analyses.nuclear.placement import VOXEL_MM, Image
 from bids_ictal.analyses.pet.options import PetOptions
-from bids_ictal.numerics.voxels import Mask, blur, family_wise_p, robust_sd, t_below
+from bids_ictal.numerics.types import Mask
+from bids_ictal.numerics.voxels import blur, family_wise_p, robust_sd, t_below
 
 Voxels = NDArray[np.floating]  # (..., voxel of the mask)
 

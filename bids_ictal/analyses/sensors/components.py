@@ -10,8 +10,9 @@ from scipy import signal
 
 from bids_ictal.analyses.sensors.baseline import block_power
 from bids_ictal.analyses.sensors.fields import field_fits
-from bids_ictal.analyses.sensors.prepare import Array, Prepared
+from bids_ictal.analyses.sensors.prepare import Prepared
 from bids_ictal.numerics.dipoles import orthonormal
+from bids_ictal.numerics.types import Array
 
 Artefact = Literal["blink", "eye movement", "muscle", "heart", "electrode"]
 

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from bids_ictal.analyses.sensors.prepare import Array, Prepared, electrode_names, montage
+from bids_ictal.analyses.sensors.prepare import Prepared, electrode_names, montage
 from bids_ictal.anatomy.electrodes import standard_names, standard_positions
 from bids_ictal.numerics.dipoles import field_bases, orthonormal
+from bids_ictal.numerics.types import Array
 from bids_ictal.numerics.whitening import field_covariance, whitener
 
 _EYES_MM = np.array([[-33.0, 60.0, -36.0], [33.0, 60.0, -36.0]])

@@ -10,8 +10,7 @@ from bids_ictal.anatomy.records import HeadModel, Sensors
 from bids_ictal.inputs.records import Segment, Span
 from bids_ictal.numerics.dipoles import orthonormal
 from bids_ictal.numerics.filters import band_pass, notch, resample
-
-Array = NDArray[np.float64]
+from bids_ictal.numerics.types import Array
 
 # Cleaning leaves most dimensions. Data with fewer than this are a few sources without noise, and
 # the dimensions in which they are silent say as much about the sources as the others.

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import signal
 
 from bids_ictal.analyses.sensors.baseline import without_bursts
-from bids_ictal.analyses.sensors.prepare import Array, Prepared
+from bids_ictal.analyses.sensors.prepare import Prepared
 from bids_ictal.inputs.records import Span
 from bids_ictal.numerics.filters import band_pass
+from bids_ictal.numerics.types import Array
 from bids_ictal.numerics.whitening import floor_covariance, noise_covariance, noise_edge, whitener
 
 SEARCH_S = (-2.5, 5.0)  # where the rhythm may start, from the mark

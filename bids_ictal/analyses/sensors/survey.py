@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from bids_ictal.analyses.sensors.baseline import Seizure
 from bids_ictal.analyses.sensors.components import Artefact, Components, decompose, recognise
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.analyses.sensors.rhythm import SEARCH_S, Rhythm, find_rhythm
 from bids_ictal.anatomy.records import HeadModel
 from bids_ictal.inputs.records import Span
 from bids_ictal.numerics.dipoles import orthonormal
+from bids_ictal.numerics.types import Array
 from bids_ictal.numerics.whitening import field_covariance
 
 MOST_MODES = 64  # the brain's fields have next to nothing in any further ones

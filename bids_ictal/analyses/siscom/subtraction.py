@@ -13,7 +13,8 @@ from bids_ictal.analyses.siscom.alignment import align_pair
 from bids_ictal.analyses.siscom.options import SiscomOptions
 from bids_ictal.inputs.records import Scan
 from bids_ictal.numerics import voxels
-from bids_ictal.numerics.voxels import Cluster, Mask
+from bids_ictal.numerics.types import Mask
+from bids_ictal.numerics.voxels import Cluster
 
 _TEST_FWHM_MM = 16.0
 _LEAST_RISE = 0.08

@@ -11,9 +11,10 @@ from bids_ictal.analyses.tsi.pieces import Data, Piece
 from bids_ictal.analyses.tsi.runs import Run
 from bids_ictal.analyses.tsi.spikes import evenly
 from bids_ictal.inputs.records import Mark
-from bids_ictal.numerics.beamformer import Floats, principal_fields
+from bids_ictal.numerics.beamformer import principal_fields
 from bids_ictal.numerics.filters import band_pass
 from bids_ictal.numerics.transients import find_transients, is_rhythm, is_slow, quiet_covariance
+from bids_ictal.numerics.types import Floats
 from bids_ictal.numerics.whitening import whitener
 
 _SHARP_BAND = (6.0, 45.0)

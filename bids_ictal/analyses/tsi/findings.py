@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from bids_ictal.analyses.results import Finding
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.analyses.tsi.imaging import Spread
 from bids_ictal.analyses.tsi.sources import Model
 from bids_ictal.analyses.tsi.study import Image
 from bids_ictal.anatomy import atlas
 from bids_ictal.anatomy.records import HeadModel, SensorKind, SourceGrid
 from bids_ictal.numerics.crossings import BASELINE_BLOCKS, SEGMENT_BLOCKS
+from bids_ictal.numerics.types import Array
 
 _SCATTERED_MM = 15.0
 _LEAST_EXPLAINED = 0.7

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.analyses.tsi.pieces import Data
 from bids_ictal.analyses.tsi.runs import Run
 from bids_ictal.analyses.tsi.spikes import DipoleFit
 from bids_ictal.anatomy import atlas
 from bids_ictal.numerics.dipoles import field_bases
+from bids_ictal.numerics.types import Array
 
 _FEWEST_SENSORS = 27
 # From the mark to the peak. Without clustering the marks are trusted, as in the paper.

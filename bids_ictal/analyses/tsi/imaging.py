@@ -8,15 +8,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.analyses.tsi.options import TsiOptions
 from bids_ictal.analyses.tsi.pieces import Data
 from bids_ictal.analyses.tsi.runs import Run
 from bids_ictal.anatomy.records import SourceGrid
 from bids_ictal.errors import NotPossible
 from bids_ictal.numerics import crossings
-from bids_ictal.numerics.beamformer import Floats, array_gain, power, principal_fields
+from bids_ictal.numerics.beamformer import array_gain, power, principal_fields
 from bids_ictal.numerics.crossings import BLOCK_S, NEVER, SEARCH_BLOCKS, SEGMENT_BLOCKS
+from bids_ictal.numerics.types import Array, Floats
 
 ALPHA = 0.05
 _NEAR_MM = 12.0

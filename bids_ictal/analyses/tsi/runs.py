@@ -8,7 +8,6 @@ import numpy as np
 from bids_ictal.analyses.base import Context
 from bids_ictal.analyses.sensors.components import decompose
 from bids_ictal.analyses.sensors.planning import too_few_read
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.analyses.tsi.options import TsiOptions
 from bids_ictal.analyses.tsi.pieces import Data, OnDisk, Piece, Store
 from bids_ictal.analyses.tsi.spikes import NOISY_RATIO, evenly
@@ -19,6 +18,7 @@ from bids_ictal.inputs.records import Recording
 from bids_ictal.numerics import heartbeat
 from bids_ictal.numerics.crossings import BASELINE_BLOCKS, BLOCK_S, SEGMENT_BLOCKS
 from bids_ictal.numerics.filters import band_pass
+from bids_ictal.numerics.types import Array
 
 FEWEST_DIMENSIONS = 8
 _SAMPLED_PIECES = 4

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.numerics import dipoles
 from bids_ictal.numerics.crossings import BASELINE_BLOCKS, SEGMENT_BLOCKS
-from bids_ictal.numerics.dipoles import Dipole, Floats
+from bids_ictal.numerics.dipoles import Dipole
+from bids_ictal.numerics.types import Array, Floats
 
 _MOST_SOURCES = 6
 _LEAST_SHARE = 0.12  # of the largest source's amplitude

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bids_ictal.analyses.base import Context
-from bids_ictal.analyses.sensors.prepare import Array
 from bids_ictal.analyses.tsi import spikes as selection
 from bids_ictal.analyses.tsi.clusters import find_clusters
 from bids_ictal.analyses.tsi.detection import Candidate, detect_spikes
@@ -22,6 +21,7 @@ from bids_ictal.analyses.tsi.spikes import Spike, kept, marked_spikes
 from bids_ictal.anatomy.records import SensorKind
 from bids_ictal.errors import NotPossible, UserError
 from bids_ictal.inputs.records import Recording
+from bids_ictal.numerics.types import Array
 from bids_ictal.numerics.whitening import whitener
 
 _COMMON_DIMENSIONS = 80

@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import LogNorm
-from numpy.typing import NDArray
 
+from bids_ictal.numerics.types import Array
 from bids_ictal.reports.figures.canvas import BLUE, HALF, INK, VERMILION, new_figure, short
-
-Floats = NDArray[np.float64]
 
 
 def ranking(
-    names: Sequence[str], scores: Floats, confident: Sequence[bool], intervals: Sequence[str]
+    names: Sequence[str], scores: Array, confident: Sequence[bool], intervals: Sequence[str]
 ) -> Any:
     figure = new_figure(HALF, 4)
     ax = figure.subplots()
@@ -29,7 +27,7 @@ def ranking(
     return figure
 
 
-def agreement(names: Sequence[str], ranks: Floats, of: int) -> Any:
+def agreement(names: Sequence[str], ranks: Array, of: int) -> Any:
     """``ranks`` is (contact, seizure), NaN where a contact was not analysed."""
     figure = new_figure(HALF, 4)
     ax = figure.subplots()
@@ -49,7 +47,7 @@ def agreement(names: Sequence[str], ranks: Floats, of: int) -> Any:
 
 def intervals(
     labels: Sequence[str],
-    estimates: Floats,
+    estimates: Array,
     unit: str,
     limits: tuple[float, float | None],
     guide: float | None,

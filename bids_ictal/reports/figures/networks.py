@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import PowerNorm
 from matplotlib.patches import FancyArrowPatch
-from numpy.typing import NDArray
 
+from bids_ictal.numerics.types import Array
 from bids_ictal.reports.figures.canvas import (
     BLUE,
     GREY,
@@ -19,11 +19,10 @@ from bids_ictal.reports.figures.canvas import (
     short,
 )
 
-Floats = NDArray[np.float64]
 _MOST_LABELS = 24
 
 
-def matrix(nodes: Sequence[str], flow: Floats, label: str) -> Any:
+def matrix(nodes: Sequence[str], flow: Array, label: str) -> Any:
     figure = new_figure(HALF, 4)
     ax = figure.subplots()
     between = np.where(np.eye(len(nodes), dtype=bool), np.nan, flow)
@@ -38,7 +37,7 @@ def matrix(nodes: Sequence[str], flow: Floats, label: str) -> Any:
 
 
 def graph(
-    nodes: Sequence[str], captions: Sequence[str], primary: Sequence[bool], links: Floats
+    nodes: Sequence[str], captions: Sequence[str], primary: Sequence[bool], links: Array
 ) -> Any:
     """``links`` is (receiver, sender): the flow where it is significant, and 0 elsewhere."""
     figure = new_figure(HALF, 3.2)
@@ -69,7 +68,7 @@ def graph(
     return figure
 
 
-def link_spectra(nodes: Sequence[str], links: Mapping[tuple[str, str], Floats]) -> Any:
+def link_spectra(nodes: Sequence[str], links: Mapping[tuple[str, str], Array]) -> Any:
     """``links`` gives, by (sender, receiver), rows of frequency, flow and threshold."""
     count = len(nodes)
     figure = new_figure(WIDTH, min(0.9 + 1.05 * count, 6))

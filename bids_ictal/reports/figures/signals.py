@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.patches import Rectangle
-from numpy.typing import NDArray
 
+from bids_ictal.numerics.types import Array
 from bids_ictal.reports.figures.canvas import (
     HALF,
     INK,
@@ -18,14 +18,13 @@ from bids_ictal.reports.figures.canvas import (
     short,
 )
 
-Floats = NDArray[np.float64]
 _MOST_TRACES = 40
 _TIME = "seconds from the mark"
 
 
 def traces(
-    times: Floats,
-    signals: Mapping[str, Floats],
+    times: Array,
+    signals: Mapping[str, Array],
     window: Sequence[float] | None,
     best: Collection[str],
 ) -> Any:
@@ -50,9 +49,9 @@ def traces(
 
 
 def spectrogram(
-    times: Floats,
-    frequencies: Floats,
-    power_db: Floats,
+    times: Array,
+    frequencies: Array,
+    power_db: Array,
     window: Sequence[float] | None,
     band: Sequence[float] | None,
 ) -> Any:
@@ -70,7 +69,7 @@ def spectrogram(
     return figure
 
 
-def courses(times: Floats, series: Mapping[str, Floats], named: Sequence[str], label: str) -> Any:
+def courses(times: Array, series: Mapping[str, Array], named: Sequence[str], label: str) -> Any:
     """One line for each series; the ``named`` ones in colour."""
     figure = new_figure(HALF, 3.2)
     ax = figure.subplots()
