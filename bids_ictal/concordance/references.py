@@ -141,7 +141,7 @@ def _of_masks(scans: Sequence[Scan], context: Context) -> Reference:
 
 def _mask_in_mni(scan: Scan, context: Context) -> Volume:
     image = load_image(scan)
-    if not (scan.space or "").startswith("MNI152"):
+    if not scan.in_mni:
         space = participant_space(context.anatomy, context.work_dir)
         if space.t1w is None:
             raise UserError(

@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from bids_ictal.errors import UserError
-from bids_ictal.inputs.channels import contact_sites, distinct_names, natural_order
+from bids_ictal.inputs.channels import contact_sites
 from bids_ictal.inputs.index import BidsFile, Index
+from bids_ictal.inputs.names import distinct_names, natural_order
 from bids_ictal.inputs.positions import electrode_tables
 from bids_ictal.inputs.recordings import RecordingReader, Rows
 from bids_ictal.inputs.records import Scan

@@ -1,7 +1,7 @@
 """Plain records of a dataset. Times are seconds from a recording's first sample."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -83,9 +83,12 @@ class Segment:
     def stop(self) -> float:
         return self.start + self.data.shape[1] / self.rate
 
-    @property
-    def times(self) -> NDArray[np.float64]:
-        return self.start + np.arange(self.data.shape[1]) / self.rate
+    def only(self, names: Collection[str]) -> "Segment":
+        sensors = self.sensors
+        rows = [row for row, name in enumerate(sensors.names) if name in names]
+        sites = tuple(sensors.sites[row] for row in rows) if sensors.sites else ()
+        sensors = replace(sensors, names=tuple(sensors.names[row] for row in rows), sites=sites)
+        return replace(self, data=self.data[rows], sensors=sensors)
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,10 @@ class Scan:
     frame_durations: tuple[float, ...] = ()
     drawn_on: Path | None = None  # for a mask, the image whose frame it shares, if not the T1w
     problem: str = ""
+
+    @property
+    def in_mni(self) -> bool:
+        return (self.space or "").startswith("MNI152")
 
 
 @dataclass(frozen=True)

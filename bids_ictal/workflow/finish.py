@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bids_ictal.analyses import registry
+from bids_ictal.analyses.failures import results_of_error
 from bids_ictal.analyses.results import BrainMap, Result
 from bids_ictal.anatomy.spaces import participant_space
 from bids_ictal.concordance.consensus import consensus
@@ -15,7 +16,7 @@ from bids_ictal.concordance.scoring import score_all
 from bids_ictal.outputs.participant import ParticipantResults, write_participant
 from bids_ictal.settings import Settings
 from bids_ictal.workflow.plan import Plan
-from bids_ictal.workflow.steps import results_of_error, worker_conditions
+from bids_ictal.workflow.steps import worker_conditions
 
 Results = Mapping[str, Sequence[Result]]
 

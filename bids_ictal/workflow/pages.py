@@ -2,12 +2,13 @@
 
 import logging
 
+from bids_ictal.analyses.failures import explain
 from bids_ictal.errors import ExitCode, UserError
 from bids_ictal.outputs.ledger import Ledger, participant_ledgers
 from bids_ictal.outputs.tsv import write_text
 from bids_ictal.settings import Settings
 from bids_ictal.workflow.console import progress
-from bids_ictal.workflow.steps import explain, worker_conditions
+from bids_ictal.workflow.steps import worker_conditions
 
 log = logging.getLogger(__name__)
 

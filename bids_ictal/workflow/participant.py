@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from bids_ictal.analyses.failures import explain, results_of_error
 from bids_ictal.analyses.results import Result
 from bids_ictal.errors import ExitCode
 from bids_ictal.inputs.dataset import read_dataset
@@ -21,7 +22,7 @@ from bids_ictal.workflow.executors import open_executor
 from bids_ictal.workflow.pages import page_is_current, write_page
 from bids_ictal.workflow.plan import Plan, Step, make_plans, not_fetched
 from bids_ictal.workflow.queue import Task, run_queue
-from bids_ictal.workflow.steps import explain, results_of_error, run_step
+from bids_ictal.workflow.steps import run_step
 from bids_ictal.workflow.validator import warn_of_errors
 
 log = logging.getLogger(__name__)

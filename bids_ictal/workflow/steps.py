@@ -1,21 +1,17 @@
 """Running one job: cached, quiet, and never raising."""
 
 import contextlib
-import logging
-import traceback
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from bids_ictal.analyses import registry
-from bids_ictal.analyses.results import Event, Result
-from bids_ictal.errors import NotPossible, UserError
+from bids_ictal.analyses.failures import results_of_error
+from bids_ictal.analyses.results import Result
 from bids_ictal.storage import load_entry, store_entry
 from bids_ictal.workflow.plan import Step
-
-log = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
@@ -45,22 +41,3 @@ def run_step(step: Step) -> list[Result]:
 
 def _entry(step: Step) -> Path:
     return step.context.work_dir / "results" / f"{step.analysis}-{step.key()}.pickle"
-
-
-def results_of_error(events: Sequence[Event | None], error: BaseException) -> list[Result]:
-    if isinstance(error, NotPossible):
-        return [Result(event, status="skipped", reasons=(str(error),)) for event in events]
-    measured = {"Traceback": "".join(traceback.format_exception(error))}
-    return [
-        Result(e, status="failed", reasons=(explain(error),), measured=measured) for e in events
-    ]
-
-
-def explain(error: BaseException) -> str:
-    if isinstance(error, UserError | NotPossible):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "Memory ran out; run again with more memory or a lower --nprocs."
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename or 'A file'}: {error.strerror}; mend that and run again."
-    return f"Internal error ({type(error).__name__}: {error}); please report it with the log of -v."

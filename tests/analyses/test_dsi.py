@@ -9,11 +9,12 @@ import pytest
 from nibabel.affines import apply_affine
 
 from bids_ictal.analyses.base import Context, Job
-from bids_ictal.analyses.dsi import ANALYSIS, clips, study
+from bids_ictal.analyses.dsi import ANALYSIS, study
 from bids_ictal.analyses.dsi.arrivals import Whitened, find_arrivals
 from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.dsi.selection import spectrogram_test
 from bids_ictal.analyses.results import BrainMap, Event, Spectrogram, Table
+from bids_ictal.analyses.sensors import reading
 from bids_ictal.anatomy.electrodes import standard_positions
 from bids_ictal.anatomy.records import AnatomyFiles
 from bids_ictal.inputs.dataset import read_dataset
@@ -179,9 +180,9 @@ def test_background_and_artefacts_are_not_a_rhythm(simulated):
 
 
 def test_a_poor_head_fit_leaves_no_confidence(first, analyse, monkeypatch):
-    head_model = clips.head_model
+    head_model = reading.head_model
     monkeypatch.setattr(
-        clips, "head_model", lambda *a, **k: replace(head_model(*a, **k), poor_fit=True)
+        reading, "head_model", lambda *a, **k: replace(head_model(*a, **k), poor_fit=True)
     )
     assert [finding.confident for finding in analyse(first)[0].findings] == [False] * 3
 

@@ -131,6 +131,28 @@ def test_an_earlier_rise_too_faint_to_rank_first_lowers_the_confidence(root):
     assert not pooled.findings[0].confident and said(pooled, "another contact before C1")
 
 
+def test_the_cleanest_copy_of_a_tone_is_not_taken_for_its_driver(root):
+    times, gains = np.arange(4000) / 200, [[2], [12], [4], [4]]
+    tones = np.sin(2 * np.pi * 14 * (times - [[0], [0.02], [0.03], [0.04]])) * (times > 12)
+    for run in (1, 2):
+        data = np.random.default_rng(run).normal(size=(12, len(times)))
+        data[:4] += gains * tones
+        write(root, data * 1e-5, [f"C{row}" for row in range(12)], 12.0, run=run)
+    for result in analyse(root):
+        assert (result.findings[0].channel, result.findings[0].confident) == ("C1", False)
+        assert said(result, "C1 neither starts first nor clearly drives")
+
+
+def test_a_short_baseline_needs_a_taller_rise(root):
+    data, names = recruitment(np.random.default_rng(0), amplitude=3.5)
+    data, names = np.delete(data, [1, 2, 3], axis=0), names[:9]
+    write(root, data, names, 12.0)
+    write(root, data[:, 1500:], names, 4.5, run=2)
+    ample, short, _ = analyse(root)
+    assert all(60 < result.measured["SeizurePowerRatio"] < 600 for result in (ample, short))
+    assert ample.measured["SeizureSeen"] and said(short, "too brief or faint")
+
+
 def test_two_seconds_before_the_mark_give_a_baseline(root, patient):
     truth, names, runs = patient
     write(root, runs[0][:, 2000:], names, 2.0)

@@ -3,12 +3,8 @@ import random
 import pytest
 
 from bids_ictal.errors import UserError
-from bids_ictal.inputs.events import (
-    Annotation,
-    interpret_events,
-    read_annotations,
-    read_spike_table,
-)
+from bids_ictal.inputs.annotations import Annotation, read_annotations
+from bids_ictal.inputs.events import interpret_events, read_spike_table
 from bids_ictal.inputs.labels import Meaning, interpret
 from bids_ictal.inputs.text import read_table
 from tests.inputs.builders import put

@@ -168,7 +168,8 @@ def test_a_lowered_rate_keeps_time_and_does_not_alias(tmp_path, monkeypatch, rat
     write_edf(signal_path(tmp_path), data, rate=rate)
     segment = segment_in(tmp_path, 1, 5, anchor=3, max_rate=125)
     assert segment.rate == 125
-    expected = np.sin(2 * np.pi * 7.1 * segment.times + phases) + 500
+    times = segment.start + np.arange(segment.data.shape[1]) / segment.rate
+    expected = np.sin(2 * np.pi * 7.1 * times + phases) + 500
     np.testing.assert_allclose(segment.data[:, 10:-10] * 1e6, expected[:, 10:-10], atol=0.01)
     monkeypatch.setattr(signals, "_BLOCK_VALUES", 12 * rate)
     np.testing.assert_allclose(

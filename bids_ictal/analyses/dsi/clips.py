@@ -9,15 +9,19 @@ from bids_ictal.analyses.base import Context
 from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.results import Event
 from bids_ictal.analyses.sensors.baseline import Seizure, read_seizure
-from bids_ictal.analyses.sensors.planning import too_few_read
 from bids_ictal.analyses.sensors.prepare import Prepared
-from bids_ictal.anatomy.head import head_model
+from bids_ictal.analyses.sensors.reading import (
+    SHORTEST_S,
+    ahead_of_window,
+    band_within,
+    head_for,
+    passband_for,
+)
 from bids_ictal.anatomy.records import HeadModel
 from bids_ictal.errors import NotPossible
 from bids_ictal.inputs.records import Recording, Span
 from bids_ictal.numerics.types import Array
 
-SHORTEST_S = 1.0
 _AROUND_S = 30.0
 _HIGHEST_HZ = {"whitened": 45.0, "published": 70.0, "direct": 70.0}
 
@@ -48,21 +52,14 @@ def read_clip(event: Event, context: Context, options: DsiOptions) -> Clip:
     recording, mark = event.origin, event.mark
     assert isinstance(recording, Recording) and mark is not None
     window, band = recording.window or options.window, recording.band or options.band
-    low, high = 1.0, _HIGHEST_HZ[options.recipe]
-    passband = (min(low, max(band[0], 0.3)), max(high, band[1])) if band else (low, high)
+    passband = passband_for(band, _HIGHEST_HZ[options.recipe])
     first, last = window or (0.0, SHORTEST_S)
-    # The baseline has to end before a window that starts early.
-    early = replace(mark, onset=max(mark.onset + min(first, 0), min(mark.onset, 0)))
+    early = ahead_of_window(mark, first)
     after_s = mark.onset - early.onset + max(_AROUND_S, last + 5, first + options.film[1] + 5)
     rate = 10 * np.ceil(passband[1] / 4.5)
     seizure = read_seizure(recording, early, (-_AROUND_S, after_s), passband, float(rate))
     signals = seizure.signals
-    if reason := too_few_read(signals.sensors):
-        raise NotPossible(reason)
-    if band:
-        band = (max(band[0], signals.passband[0]), min(band[1], signals.passband[1]))
-        if band[0] >= band[1]:
-            raise NotPossible(f"The band lies above the {band[1]:.0f} Hz that the recording holds.")
+    head, band = head_for(signals, context, options), band_within(band, signals)
     start = max(mark.onset + first, signals.start)
     stop = min(mark.onset + last, signals.stop)
     held_s = signals.stop - start if stop > start else 0.0
@@ -71,14 +68,6 @@ def read_clip(event: Event, context: Context, options: DsiOptions) -> Clip:
             f"Only {held_s:.1f} s of unbroken signal lie in and after the window, and "
             f"{SHORTEST_S:g} s is needed."
         )
-    head = head_model(
-        context.anatomy,
-        signals.sensors,
-        context.work_dir,
-        spacing_mm=options.spacing_mm,
-        conductor=options.conductor,
-        skull_ratio=options.skull_ratio,
-    )
     return Clip(event, seizure, head, mark.onset, (start, stop) if window else None, band)
 
 

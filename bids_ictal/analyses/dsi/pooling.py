@@ -2,29 +2,27 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from math import dist
 
 import numpy as np
 
 from bids_ictal.analyses.dsi.imaging import STEP_S
-from bids_ictal.analyses.fine import pooling as by_focus
 from bids_ictal.analyses.results import BrainMap, Finding, Result
-
-_SAME_PLACE_MM = 25.0
+from bids_ictal.analyses.sensors import pooling as by_focus
+from bids_ictal.analyses.sensors.pooling import SAME_FOCUS_MM, apart_mm
 
 
 def pool(results: Sequence[Result]) -> Result:
-    """Onsets are pooled as in ``fine``. Signals and tables are the most typical seizure's."""
+    """Onsets are pooled by focus. Signals and tables are the most typical seizure's."""
     pooled = by_focus.pool(results)
     onset = pooled.findings[0]
     seizures = [result for result in results if result.measured["RhythmFound"]] or list(results)
-    seizures.sort(key=lambda result: _apart_mm(result.findings[0], onset))
+    seizures.sort(key=lambda result: apart_mm(result.findings[0], onset))
     typical = seizures[0]
     if len(seizures) == 1:
         return replace(pooled, products=typical.products, measured=typical.measured)
 
     agreeing = [typical]
-    agreeing += [r for r in seizures[1:] if _apart_mm(r.findings[0], onset) <= _SAME_PLACE_MM]
+    agreeing += [r for r in seizures[1:] if apart_mm(r.findings[0], onset) <= SAME_FOCUS_MM]
     start = float(np.median([_start(result) for result in agreeing]))
     foci = (replace(onset, latency=start), *pooled.findings[1:])
     assert typical.event is not None
@@ -49,10 +47,6 @@ def pool(results: Sequence[Result]) -> Result:
     return replace(pooled, findings=(*foci, *scored), products=products)
 
 
-def _apart_mm(a: Finding, b: Finding) -> float:
-    return dist(a.position_mm or (), b.position_mm or ())
-
-
 def _start(result: Result) -> float:
     return result.findings[0].latency or 0.0
 
@@ -65,7 +59,7 @@ def _followers(seizures: Sequence[Result], start: float) -> Iterator[Finding]:
         for finding in result.findings[1:]
     ]
     while left:
-        group = max(([b for b in left if _apart_mm(a, b) <= _SAME_PLACE_MM] for a in left), key=len)
+        group = max(([b for b in left if apart_mm(a, b) <= SAME_FOCUS_MM] for a in left), key=len)
         if 2 * len(group) < len(seizures):
             return
         left = [finding for finding in left if finding not in group]

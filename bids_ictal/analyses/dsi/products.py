@@ -1,8 +1,6 @@
 """One seizure's image as a result. Times are seconds from the mark."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +8,10 @@ from bids_ictal.analyses.dsi.clips import Clip
 from bids_ictal.analyses.dsi.imaging import Image
 from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.dsi.selection import Selection
-from bids_ictal.analyses.fine.estimate import ZONE_LEVEL
 from bids_ictal.analyses.results import BrainMap, Column, Product, Result, Table, Traces
 from bids_ictal.analyses.sensors import products as sensor_products
+from bids_ictal.analyses.sensors import remarks
+from bids_ictal.analyses.sensors.pooling import ZONE_LEVEL
 from bids_ictal.analyses.sensors.survey import Survey
 from bids_ictal.inputs.records import Span
 
@@ -49,24 +48,17 @@ def seizure_result(
         sensor_products.channels_table(signals.sensors.names, clip.seizure.dropped),
         sensor_products.coregistration_table(clip.head),
     ]
-    measured = _measured(clip, survey, window, options) | image.measured
+    shift_s = window[0] if options.recipe == "whitened" and not clip.window else None
+    measured = remarks.measured(clip.seizure, clip.head, survey.rhythm, window, shift_s)
+    measured |= {"Inverse": options.chosen_inverse, **image.measured}
+    reasons = (*image.doubts, *remarks.caveats(clip.seizure, clip.head, shift_s))
     if selection:
         products.append(_components(clip, survey, selection))
         measured |= {"IctalElectrodes": list(selection.electrodes), "SeizuresJoined": seizures}
-    caveats = _caveats(clip, measured["OnsetShift"], selection, options)
-    reasons = (*image.doubts, *caveats, *clip.seizure.caveats, *clip.head.caveats)
+        if len(selection.electrodes) < len(options.electrodes):
+            used = ", ".join(selection.electrodes)
+            reasons += (f"Of dsi.electrodes, only {used} could be used.",)
     return Result(clip.event, image.findings, tuple(products), reasons=reasons, measured=measured)
-
-
-def _caveats(
-    clip: Clip, shift: float | None, selection: Selection | None, options: DsiOptions
-) -> Iterator[str]:
-    if shift and abs(shift) >= 1:
-        yield f"The rhythm starts {abs(shift):.1f} s {'after' if shift > 0 else 'before'} the mark."
-    if clip.head.tier == "template":
-        yield "No MRI was used; in a real head the sources may lie 10 mm further off."
-    if selection and len(selection.electrodes) < len(options.electrodes):
-        yield f"Of dsi.electrodes, only {', '.join(selection.electrodes)} could be used."
 
 
 def _maps(clip: Clip, image: Image) -> list[BrainMap]:
@@ -135,20 +127,3 @@ def _components(clip: Clip, survey: Survey, selection: Selection) -> Table:
         "rise": Column(selection.rises, "Its band power at the onset, over the baseline's."),
     }
     return replace(table, columns={**table.columns, **columns})
-
-
-def _measured(clip: Clip, survey: Survey, window: Span, options: DsiOptions) -> dict[str, Any]:
-    rhythm, head = survey.rhythm, clip.head
-    return {
-        "Window": list(window),
-        "Band": list(rhythm.band),
-        "OnsetShift": window[0] if options.recipe == "whitened" and not clip.window else None,
-        "RhythmFound": rhythm.found,
-        "RhythmFrequency": rhythm.peak_hz,
-        "RhythmStrength": rhythm.strength,
-        "DataRank": clip.signals.rank,
-        "Inverse": options.chosen_inverse,
-        "HeadTier": head.tier,
-        "Conductor": head.conductor,
-        "FitErrorMm": head.fit_error_mm,
-    }

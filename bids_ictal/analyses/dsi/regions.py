@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bids_ictal.analyses.dsi.arrivals import principal
+from bids_ictal.analyses.sensors.model_error import likelihood, other_skull
 from bids_ictal.anatomy.records import HeadModel
 from bids_ictal.numerics import dipoles
 from bids_ictal.numerics.types import Array
 
 _REACH_MM = 40.0
 _RESAMPLES = 10
-_SKULL_BLUR_SD = 0.05
 # What resampling cannot see: a patch is not a dipole, and all the heads share the template's shape.
 # The likelihoods are wide on purpose, and so count for less. Both numbers are fitted on
 # simulated seizures other than those of the validation suite.
@@ -30,7 +30,7 @@ class Scanner:
     bases: NDArray[np.float32]  # of the lead field, through ``metric``
     points_mm: Array
     faults: Array  # (mode, sensor): what each sensor alone would give
-    smoothness: Array  # (mode,): how strongly the brain makes each
+    brain: Array  # (mode, mode): the survey's
 
 
 @dataclass(frozen=True)
@@ -88,9 +88,7 @@ def _beside(removed: Array, found: Sequence[dipoles.Dipole]) -> Array:
 def _likelihood(bases: NDArray[np.float32], fields: Array, removed: Array) -> Array:
     total = dipoles.unexplained(fields, removed)
     left = np.maximum(total - dipoles.fit_one(bases, fields, removed)[1], 1e-4 * total + 1e-30)
-    # Errors of the head model are smooth, so the modes count as fewer independent ones.
-    weights = (left.min() / left) ** (min(len(fields), 30) / 5)
-    return weights / weights.sum()
+    return likelihood(left, len(fields))
 
 
 def _resampled(
@@ -105,8 +103,7 @@ def _resampled(
     length = max(1, 2 * data.shape[1] // 3)
     start = int(rng.uniform() * (data.shape[1] - length))
     fields = scanner.to_metric @ new_patterns(data[:, start : start + length], known, count)
-    blur = scanner.metric * scanner.smoothness ** rng.normal(0, _SKULL_BLUR_SD)
-    blur = blur @ np.linalg.inv(scanner.metric)
+    blur = other_skull(scanner.metric, scanner.brain, rng)
     fault = scanner.metric @ scanner.faults[:, [rng.integers(scanner.faults.shape[1])]]
     removed = np.hstack([blur @ removed, fault])
     return dipoles.orthonormal(blur @ fields), removed / np.linalg.norm(removed, axis=0).clip(1e-30)

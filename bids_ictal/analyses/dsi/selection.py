@@ -8,12 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, signal
 
-from bids_ictal.analyses.dsi.clips import SHORTEST_S, Clip
+from bids_ictal.analyses.dsi.clips import Clip
 from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.sensors.baseline import block_power
+from bids_ictal.analyses.sensors.reading import SHORTEST_S
 from bids_ictal.analyses.sensors.survey import Survey
 from bids_ictal.errors import UserError
-from bids_ictal.inputs.channels import match_channels
+from bids_ictal.inputs.names import match_channels
 from bids_ictal.numerics.filters import band_pass
 from bids_ictal.numerics.surrogates import phase_surrogates
 from bids_ictal.numerics.types import Array

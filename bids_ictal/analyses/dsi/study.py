@@ -1,22 +1,21 @@
 """A participant's seizures, from their records to their results."""
 
-import traceback
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from bids_ictal.analyses.base import Context, skipped
+from bids_ictal.analyses.base import Context
 from bids_ictal.analyses.dsi import published, whitened
 from bids_ictal.analyses.dsi.clips import Clip, can_join, in_scale_of, joined, read_clip
 from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.dsi.products import seizure_result
 from bids_ictal.analyses.dsi.selection import select
+from bids_ictal.analyses.failures import results_of_error
 from bids_ictal.analyses.results import Event, Result
 from bids_ictal.analyses.sensors.components import Artefact, Components, decompose, recognise
 from bids_ictal.analyses.sensors.rhythm import SEARCH_S
 from bids_ictal.analyses.sensors.survey import MOST_MODES, Survey, survey
-from bids_ictal.errors import NotPossible, UserError
 
 # Memory stays level with the number of seizures, and more of them would not improve the ICA.
 MOST_JOINED = 6
@@ -32,7 +31,7 @@ def analyse_seizures(
         try:
             clip = read_clip(event, context, options)
         except Exception as error:
-            yield _not_done(event, error)
+            yield from results_of_error([event], error)
             continue
         group = next((group for group in waiting if can_join(group[0], clip)), None)
         if group:
@@ -54,7 +53,7 @@ def _analyse_joined(clips: list[Clip], context: Context, options: DsiOptions) ->
                 components = decompose(joined(clips), clip.signals.rank, MOST_MODES)
             yield analyse_clip(clip, components, len(clips), context, options)
         except Exception as error:
-            yield _not_done(clip.event, error)
+            yield from results_of_error([clip.event], error)
 
 
 def analyse_clip(
@@ -94,15 +93,3 @@ def _with_components(found: Survey, components: Components, clip: Clip) -> Surve
         lead_field = signals.lead_field(clip.head)
         artefacts = recognise(components, signals, lead_field, clip.head.grid.points_mm)
     return replace(found, components=components, artefacts=tuple(artefacts))
-
-
-def _not_done(event: Event, error: Exception) -> Result:
-    if isinstance(error, NotPossible):
-        return skipped(event, str(error))
-    if isinstance(error, MemoryError):
-        raise error
-    reason = str(error)
-    if not isinstance(error, UserError):
-        reason = f"{event.origin.source}: {type(error).__name__} ({error}); see the log of -v."
-    trace = "".join(traceback.format_exception(error))
-    return Result(event, status="failed", reasons=(reason,), measured={"Traceback": trace})

@@ -7,14 +7,16 @@ import numpy as np
 
 from bids_ictal.analyses.dsi import imaging
 from bids_ictal.analyses.dsi.arrivals import Arrival, Whitened, find_arrivals, principal
-from bids_ictal.analyses.dsi.clips import SHORTEST_S, Clip
+from bids_ictal.analyses.dsi.clips import Clip
 from bids_ictal.analyses.dsi.imaging import SAME_REGION_MM, Image
 from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.dsi.regions import Region, Scanner, locate, new_patterns
-from bids_ictal.analyses.fine.estimate import NO_RHYTHM
 from bids_ictal.analyses.results import Finding
 from bids_ictal.analyses.sensors.baseline import without_bursts
+from bids_ictal.analyses.sensors.model_error import MODEL_ERROR
 from bids_ictal.analyses.sensors.prepare import montage
+from bids_ictal.analyses.sensors.reading import SHORTEST_S
+from bids_ictal.analyses.sensors.remarks import NO_RHYTHM, WEAK_RHYTHM, recording_doubts
 from bids_ictal.analyses.sensors.rhythm import SEARCH_S, over_muscle
 from bids_ictal.analyses.sensors.survey import Survey
 from bids_ictal.inputs.records import Span
@@ -27,7 +29,6 @@ _TOGETHER_S = 0.4  # sources that join within this of each other cannot be told 
 _SHORT_S, _LONGEST_S = 1.5, 4.0  # of a source's window
 _MARGIN_S = 0.1  # a rise is timed late, and the filter spreads it backwards
 _ARTEFACT_WEIGHT = 1.0
-_MODEL_ERROR = 0.03  # counts as white noise with this share of the first source's power
 _SLACK_S = 0.5  # by which the first source may precede the rhythm without further proof
 _DIPOLAR, _CONVINCING_FIT = 0.7, 0.8
 _CONFIDENT_RADIUS_MM = 15.0
@@ -187,7 +188,7 @@ def _scanner(clip: Clip, survey: Survey, noise: Array, imaged: Array) -> tuple[S
     signals, colour = clip.signals, np.linalg.inv(whitener(noise))
     values, vectors = principal(imaged)
     power = values[0] * np.mean((colour @ vectors[:, 0]) ** 2)
-    metric = whitener(noise + _MODEL_ERROR * power * np.eye(len(noise)))
+    metric = whitener(noise + MODEL_ERROR * power * np.eye(len(noise)))
     lead_field = np.tensordot(metric.astype(np.float32), survey.lead_field, 1)
     scanner = Scanner(
         metric @ colour,
@@ -195,7 +196,7 @@ def _scanner(clip: Clip, survey: Survey, noise: Array, imaged: Array) -> tuple[S
         field_bases(lead_field),
         clip.head.grid.points_mm,
         survey.modes @ signals.operator @ montage(signals.sensors),
-        np.diag(survey.brain).clip(1e-6),
+        survey.brain,
     )
     return scanner, lead_field
 
@@ -260,17 +261,14 @@ def _missed_driver(clip: Clip, survey: Survey, first: _Stage) -> str | None:
     if not survey.rhythm.found:
         return NO_RHYTHM
     if survey.rhythm.strength * first.strength < _CONFIDENT_STRENGTH or first.strength < 1:
-        return "The ictal rhythm is weak."
+        return WEAK_RHYTHM
     if first.window[0] > clip.mark + 1 and (clip.window or first.strength < _SURELY_FIRST):
         return "What is imaged starts after the mark, and another source may precede it."
     return None
 
 
 def _doubts(clip: Clip, lead_s: float, explained: float, radius_mm: float) -> Iterator[str]:
-    if not clip.seizure.baseline_precedes:
-        yield "Without signal before the mark, the seizure's first source may have been missed."
-    if clip.head.poor_fit:
-        yield "The sensors fit the head poorly."
+    yield from recording_doubts(clip.seizure, clip.head)
     if lead_s < _CONFIDENT_LEAD_S:
         yield "No source is alone for long at the onset, so the map's peak may be a follower."
     elif explained < _CONVINCING_FIT:

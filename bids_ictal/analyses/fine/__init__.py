@@ -52,7 +52,7 @@ def _run(job: Job, context: Context, options: FineOptions) -> list[Result]:
 
 
 def _pool(results: Sequence[Result], context: Context, options: FineOptions) -> Result:
-    from bids_ictal.analyses.fine.pooling import pool
+    from bids_ictal.analyses.sensors.pooling import pool
 
     return pool(results)
 

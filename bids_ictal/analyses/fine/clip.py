@@ -6,20 +6,26 @@ from dataclasses import dataclass, replace
 from bids_ictal.analyses.base import Context
 from bids_ictal.analyses.fine.options import FineOptions
 from bids_ictal.analyses.results import Event
+from bids_ictal.analyses.sensors import remarks
 from bids_ictal.analyses.sensors.baseline import Seizure, read_seizure
-from bids_ictal.analyses.sensors.planning import can_image, too_few_read
+from bids_ictal.analyses.sensors.planning import can_image
+from bids_ictal.analyses.sensors.reading import (
+    SHORTEST_S,
+    ahead_of_window,
+    band_within,
+    head_for,
+    passband_for,
+)
 from bids_ictal.analyses.sensors.rhythm import SEARCH_S
 from bids_ictal.analyses.sensors.survey import Survey, survey
-from bids_ictal.anatomy.head import head_model
 from bids_ictal.anatomy.records import HeadModel
 from bids_ictal.errors import NotPossible
 from bids_ictal.inputs.records import Mark, Recording, Span
 
 _RATE_HZ = 100.0
-_PASSBAND_HZ = {"whitened": (1.0, 45.0), "published": (1.0, 35.0)}
+_HIGHEST_HZ = {"whitened": 45.0, "published": 35.0}
 _WINDOW_S = {"whitened": 5.0, "published": 3.0}
 _AROUND_S = (-30.0, 15.0)
-_SHORTEST_S = 1.0
 _LONGEST_SEIZURE_S = 300.0  # before an injection
 
 
@@ -45,20 +51,20 @@ class Clip:
         if self.movable:
             early_s = SEARCH_S[0] - 0.5 if self.seizure.baseline_precedes else 0
             time = max(time, self.mark + early_s)
-        time = min(time, signals.stop - _SHORTEST_S)
+        time = min(time, signals.stop - SHORTEST_S)
         window = (max(time, signals.start), min(time + self.length_s, signals.stop))
         return replace(self, window=window)
 
     @property
+    def shift_s(self) -> float | None:
+        return self.window[0] - self.mark if self.movable else None
+
+    @property
     def caveats(self) -> Iterator[str]:
         start, stop = self.window
-        if self.head.tier == "template" and self.seizure.signals.sensors.kind != "ieeg":
-            yield "No MRI was used; in a real head the sources may lie 10 mm further off."
         if stop - start < self.length_s - 0.1:
             yield f"The window is cut to the {stop - start:.1f} s that are there."
-        if self.movable and abs(start - self.mark) >= 1:
-            side = "after" if start > self.mark else "before"
-            yield f"The rhythm starts {abs(start - self.mark):.1f} s {side} the mark."
+        yield from remarks.caveats(self.seizure, self.head, self.shift_s)
 
     @property
     def rate(self) -> float:
@@ -73,29 +79,18 @@ def read_clip(event: Event, context: Context, options: FineOptions) -> Clip:
     if event.name.startswith("injection"):
         window = (0.0, window[1] - window[0] if window else _WINDOW_S[options.recipe])
         onset = _onset_before(mark, recording)
-    low, high = _PASSBAND_HZ[options.recipe]
-    passband = (min(low, max(band[0], 0.3)), max(high, band[1])) if band else (low, high)
+    passband = passband_for(band, _HIGHEST_HZ[options.recipe])
     first, last = window or (0.0, 0.0)
-    # The baseline has to end before a window that starts early.
-    onset = replace(onset, onset=max(onset.onset + min(first, 0), min(onset.onset, 0)))
+    onset = ahead_of_window(onset, first)
     around = (_AROUND_S[0], mark.onset - onset.onset + max(_AROUND_S[1], last + 5))
     usable, unplaced = _without_unplaced(recording)
     seizure = read_seizure(usable, onset, around, passband, max(_RATE_HZ, passband[1] / 0.45))
     seizure = replace(seizure, dropped=seizure.dropped | unplaced)
-    if reason := too_few_read(seizure.signals.sensors):
-        raise NotPossible(reason)
-    head = head_model(
-        context.anatomy,
-        seizure.signals.sensors,
-        context.work_dir,
-        spacing_mm=options.spacing_mm,
-        conductor=options.conductor,
-        skull_ratio=options.skull_ratio,
-    )
-    return make_clip(seizure, head, mark.onset, window, band, options)
+    head = head_for(seizure.signals, context, options)
+    return _make_clip(seizure, head, mark.onset, window, band, options)
 
 
-def make_clip(
+def _make_clip(
     seizure: Seizure,
     head: HeadModel,
     mark: float,
@@ -108,16 +103,13 @@ def make_clip(
     published = options.recipe == "published"
     if published:
         window = window or (0.0, _WINDOW_S["published"])
-    if band:
-        band = (max(band[0], signals.passband[0]), min(band[1], signals.passband[1]))
-        if band[0] >= band[1]:
-            raise NotPossible(f"The band lies above the {band[1]:.0f} Hz that the recording holds.")
+    band = band_within(band, signals)
     first, last = window or (0.0, _WINDOW_S["whitened"])
     held_s = min(mark + last, signals.stop) - max(mark + first, signals.start)
-    if held_s < _SHORTEST_S - 0.01:
+    if held_s < SHORTEST_S - 0.01:
         raise NotPossible(
             f"Only {max(held_s, 0):.1f} s of unbroken signal lie in the window, and "
-            f"{_SHORTEST_S:g} s is needed."
+            f"{SHORTEST_S:g} s is needed."
         )
     search_s = (first, max(first, last - 2)) if window else SEARCH_S
     clean = options.clean and not published

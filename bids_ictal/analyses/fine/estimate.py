@@ -10,9 +10,6 @@ from bids_ictal.analyses.fine.network import Network
 from bids_ictal.analyses.results import Finding
 from bids_ictal.numerics.types import Array
 
-ZONE_LEVEL = 0.6  # of the evidence map's peak
-NO_RHYTHM = "No usable ictal rhythm was found, so these sources may be background or artefact."
-
 
 @dataclass(frozen=True)
 class Estimate:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from bids_ictal.analyses.fine.clip import Clip
-from bids_ictal.analyses.fine.estimate import NO_RHYTHM, Estimate
+from bids_ictal.analyses.fine.estimate import Estimate
 from bids_ictal.analyses.fine.network import find_links
 from bids_ictal.analyses.fine.options import FineOptions
 from bids_ictal.analyses.results import Finding
+from bids_ictal.analyses.sensors.remarks import NO_RHYTHM
 from bids_ictal.numerics import fine
 from bids_ictal.numerics.dipoles import topographies
 

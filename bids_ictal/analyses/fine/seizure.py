@@ -1,7 +1,5 @@
 """One seizure or injection, from its record to its result."""
 
-from typing import Any
-
 import numpy as np
 
 from bids_ictal.analyses.base import Context
@@ -12,6 +10,7 @@ from bids_ictal.analyses.fine.network import flow_products, model_checks
 from bids_ictal.analyses.fine.options import FineOptions
 from bids_ictal.analyses.results import BrainMap, Column, Event, Product, Result, Table, Traces
 from bids_ictal.analyses.sensors import products as sensor_products
+from bids_ictal.analyses.sensors import remarks
 from bids_ictal.anatomy.records import SourceGrid
 from bids_ictal.inputs.records import Span
 
@@ -26,8 +25,12 @@ def analyse_seizure(event: Event, context: Context, options: FineOptions) -> Res
         event,
         estimate.findings,
         tuple(_products(clip, estimate, window, options)),
-        reasons=(*estimate.doubts, *clip.caveats, *clip.seizure.caveats, *clip.head.caveats),
-        measured=_measured(clip, estimate, window),
+        reasons=(*estimate.doubts, *clip.caveats),
+        measured={
+            **remarks.measured(clip.seizure, clip.head, clip.survey.rhythm, window, clip.shift_s),
+            **estimate.measured,
+            **model_checks(estimate.network, estimate.waveforms[:, clip.samples]),
+        },
     )
 
 
@@ -106,21 +109,3 @@ def _sources_table(estimate: Estimate, names: tuple[str, ...], clip: Clip) -> Ta
         "amplitude": Column(amplitudes / amplitudes.max(), "Its waveform's, over the largest."),
     }
     return Table("sources", "The sources of the ictal rhythm.", columns)
-
-
-def _measured(clip: Clip, estimate: Estimate, window: Span) -> dict[str, Any]:
-    rhythm, head = clip.survey.rhythm, clip.head
-    return {
-        "Window": list(window),
-        "Band": list(clip.band),
-        "OnsetShift": window[0] if clip.movable else None,
-        "RhythmFound": rhythm.found,
-        "RhythmFrequency": rhythm.peak_hz,
-        "RhythmStrength": rhythm.strength,
-        "DataRank": clip.seizure.signals.rank,
-        **estimate.measured,
-        **model_checks(estimate.network, estimate.waveforms[:, clip.samples]),
-        "HeadTier": head.tier,
-        "Conductor": head.conductor,
-        "FitErrorMm": head.fit_error_mm,
-    }

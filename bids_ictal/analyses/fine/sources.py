@@ -9,6 +9,7 @@ from scipy import fft, signal
 from scipy.spatial.distance import pdist
 
 from bids_ictal.analyses.sensors.baseline import Seizure, without_bursts
+from bids_ictal.analyses.sensors.model_error import MODEL_ERROR, likelihood
 from bids_ictal.analyses.sensors.survey import Survey
 from bids_ictal.inputs.records import Span
 from bids_ictal.numerics import dipoles, fine
@@ -27,9 +28,7 @@ MOST_SOURCES = 5
 SAME_SOURCE_MM = 20.0
 _OVER_CHANCE = 1.4  # an eigenvalue this far over the noise's largest is a source's
 _ARTEFACT_WEIGHT = 3.0
-# No head model is exact. Its error counts as white noise with this share of the sources' power,
-# and a dimension gains no further weight once its power is this many times that of all noise.
-_MODEL_ERROR = 0.03
+# A dimension gains no further weight once its power is this many times that of all noise.
 _SATURATION = 20.0
 REACH_MM = 30.0  # a peak of the likelihood further away than this is another source's
 _PATCH_MM = 10.0
@@ -89,7 +88,7 @@ def set_up(
         size or int(np.clip(np.sum(values > _OVER_CHANCE * chance), 1, most)), len(modes) // 2
     )
     power = np.sum(np.linalg.solve(whiten, vectors[:, -size:]) ** 2 * values[-size:]) / len(modes)
-    metric = whitener(noise + _MODEL_ERROR * power * np.eye(len(modes)))
+    metric = whitener(noise + MODEL_ERROR * power * np.eye(len(modes)))
     regions = fine.make_regions(
         np.tensordot(metric.astype(np.float32), survey.lead_field, 1), points_mm
     )
@@ -199,8 +198,6 @@ def fit_sources(
 ) -> Sources:
     """Fit ``fields`` from the dipoles ``start``, with the ``removed`` columns projected out."""
     fitted = dipoles.refit(bases, fields, start, removed)
-    # Errors of the head model are smooth, so the modes count as fewer independent ones.
-    exponent = min(len(fields), 30) / 5
     likelihoods = []
     for index in range(len(fitted)):
         others = np.hstack(
@@ -208,7 +205,7 @@ def fit_sources(
         )
         left = dipoles.unexplained(fields, others) - dipoles.fit_one(bases, fields, others)[1]
         left = np.maximum(left, 1e-4 * np.sum(fields**2))
-        likelihoods.append((left.min() / left) ** exponent)
+        likelihoods.append(likelihood(left, len(fields)))
     mixing = topographies(fitted, len(fields))
     explained = 1 - dipoles.unexplained(fields, np.hstack([removed, mixing])) / np.sum(fields**2)
     if len(fitted) == fields.shape[1]:
@@ -218,19 +215,18 @@ def fit_sources(
     mixing = problem.noise @ np.linalg.solve(problem.metric, mixing)
     filters = np.linalg.pinv(mixing / np.linalg.norm(mixing, axis=0), 0.03)
     filters = filters / np.linalg.norm(filters, axis=1, keepdims=True) @ problem.noise
-    weights = np.array(likelihoods)
-    return Sources(tuple(fitted), weights / weights.sum(axis=1, keepdims=True), filters, explained)
+    return Sources(tuple(fitted), np.array(likelihoods), filters, explained)
 
 
-def place(likelihood: Array, points_mm: Array) -> tuple[Array, Array]:
+def place(chances: Array, points_mm: Array) -> tuple[Array, Array]:
     """A source's expected position, and a map that is 1 there and falls as its likelihood does.
 
     The mean is nearer to the truth than the likelihood's peak, and is not tied to the grid.
     """
-    near = np.linalg.norm(points_mm - points_mm[likelihood.argmax()], axis=1) <= REACH_MM
-    centre = np.average(points_mm[near], axis=0, weights=likelihood[near])
+    near = np.linalg.norm(points_mm - points_mm[chances.argmax()], axis=1) <= REACH_MM
+    centre = np.average(points_mm[near], axis=0, weights=chances[near])
     offsets = points_mm - centre
-    scatter = (offsets[near].T * likelihood[near]) @ offsets[near] / likelihood[near].sum()
+    scatter = (offsets[near].T * chances[near]) @ offsets[near] / chances[near].sum()
     precision = np.linalg.inv(scatter + _PATCH_MM**2 * np.eye(3))
     nearness = 1 / (1 + np.sum(offsets @ precision * offsets, axis=1))
     return centre, nearness / nearness.max()

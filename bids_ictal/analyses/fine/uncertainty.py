@@ -10,12 +10,12 @@ from scipy.spatial.distance import cdist
 from bids_ictal.analyses.fine.clip import Clip
 from bids_ictal.analyses.fine.direction import Precedence, precedence, rise_times
 from bids_ictal.analyses.fine.sources import REACH_MM, Problem, Sources, fit_sources, signal_fields
+from bids_ictal.analyses.sensors.model_error import other_skull
 from bids_ictal.analyses.sensors.prepare import montage
 from bids_ictal.anatomy.records import HeadModel
 from bids_ictal.numerics.types import Array
 
 LOOK_BACK_S = 3.0
-_SKULL_BLUR_SD = 0.05
 _COVERAGE = 0.9
 # What resampling cannot see: a patch is not a dipole, and all the heads share the template's shape.
 # The likelihoods are wide on purpose, and so count for less. Both numbers are fitted on
@@ -60,12 +60,10 @@ def resample(
     bases = np.ascontiguousarray(problem.regions.bases[..., near])
     signals = clip.seizure.signals
     faults = problem.metric @ clip.survey.modes @ signals.operator @ montage(signals.sensors)
-    smoothness = np.diag(clip.survey.brain).clip(1e-6)
     likelihoods, chances = [], []
     for samples in _windows(clip, count, rng):
-        # A skull that conducts less favours the smooth modes over the sharp ones.
-        blur = problem.metric * smoothness ** rng.normal(0, _SKULL_BLUR_SD)
-        fields = blur @ np.linalg.solve(problem.metric, signal_fields(problem, samples))
+        blur = other_skull(problem.metric, clip.survey.brain, rng)
+        fields = blur @ signal_fields(problem, samples)
         fault = faults[:, rng.integers(faults.shape[1]), None]
         fit = fit_sources(problem, bases, fields, sources.dipoles, fault / np.linalg.norm(fault))
         most = (samples.stop - samples.start) // (4 * len(places))

@@ -10,7 +10,7 @@ from scipy import special
 from bids_ictal.analyses.fine import uncertainty
 from bids_ictal.analyses.fine.clip import Clip
 from bids_ictal.analyses.fine.direction import Precedence
-from bids_ictal.analyses.fine.estimate import NO_RHYTHM, ZONE_LEVEL, Estimate
+from bids_ictal.analyses.fine.estimate import Estimate
 from bids_ictal.analyses.fine.evidence import ictal_probabilities
 from bids_ictal.analyses.fine.network import Network, find_links, model_order
 from bids_ictal.analyses.fine.options import FineOptions
@@ -23,6 +23,8 @@ from bids_ictal.analyses.fine.sources import (
     signal_fields,
 )
 from bids_ictal.analyses.results import Finding
+from bids_ictal.analyses.sensors.pooling import ZONE_LEVEL
+from bids_ictal.analyses.sensors.remarks import NO_RHYTHM, WEAK_RHYTHM, recording_doubts
 from bids_ictal.numerics.dipoles import orthonormal
 from bids_ictal.numerics.fine import fine_scan
 from bids_ictal.numerics.types import Array
@@ -126,11 +128,8 @@ def _doubts(clip: Clip, explained: float, radius_mm: float) -> Iterator[str]:
         yield NO_RHYTHM
         return
     if rhythm.strength < _CONFIDENT_STRENGTH:
-        yield "The ictal rhythm is weak."
-    if not clip.seizure.baseline_precedes:
-        yield "Without signal before the mark, the seizure's first source may have been missed."
-    if clip.head.poor_fit:
-        yield "The sensors fit the head poorly."
+        yield WEAK_RHYTHM
+    yield from recording_doubts(clip.seizure, clip.head)
     if explained < _CONFIDENT_FIT:
         yield f"The sources explain only {100 * explained:.0f} % of the rhythm."
     if radius_mm > CONFIDENT_RADIUS_MM:

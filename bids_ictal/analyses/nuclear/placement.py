@@ -50,10 +50,6 @@ class Placed:
     caveats: tuple[str, ...]
 
 
-def is_in_mni(scan: Scan) -> bool:
-    return (scan.space or "").startswith("MNI152")
-
-
 def place(
     scan: Scan, image: Any, anatomy: AnatomyFiles, work_dir: Path, like: Image | None = None
 ) -> tuple[Placed, Points]:
@@ -62,7 +58,7 @@ def place(
     Without a T1w it is registered to ``like``, by default the template's typical uptake.
     """
     require_signal(scan, image)
-    space = Space() if is_in_mni(scan) else _usable_space(anatomy, work_dir)
+    space = Space() if scan.in_mni else _usable_space(anatomy, work_dir)
     for route, points in _attempts(scan, image, space, like):
         values = sample(image, points)
         score = max(resemblance(values), resemblance(values, like))
@@ -83,7 +79,7 @@ def place(
         if (in_view := as_volume(image).covers(points[brain_voxels()]).mean()) < _MOSTLY_SEEN:
             caveats.append(f"{scan.path.name} covers only {in_view:.0%} of the brain.")
         return Placed(values, route, score, tuple(caveats)), points
-    if is_in_mni(scan):
+    if scan.in_mni:
         raise UserError(
             f"{scan.source} shows no brain where MNI space has one; check its normalisation, "
             "or give the image in its own space."
@@ -170,7 +166,7 @@ def _attempts(
     """The ways into MNI space, the best first."""
     shape, affine = template.GRID_2MM
     grid = grid_points(shape, affine)
-    if is_in_mni(scan):
+    if scan.in_mni:
         yield "given", grid
         return
     try:

@@ -71,6 +71,10 @@ class Clip:
     dropped: Mapping[str, str]
     caveats: tuple[str, ...]
 
+    @property
+    def baseline_s(self) -> float:
+        return 0.0 if self.baseline is None else self.baseline.shape[1] / self.signals.rate
+
 
 def read_clip(recording: Recording, mark: Mark, span: Span, baseline_s: float) -> Clip:
     """Read ``span`` and up to ``baseline_s`` before it, from before a break if need be."""
@@ -86,7 +90,9 @@ def read_clip(recording: Recording, mark: Mark, span: Span, baseline_s: float) -
     if lead_s + earliest < min(_GOOD_BASELINE_S, baseline_s) - 0.01:
         apart = _before_the_break(recording, segment.start, floor, baseline_s)
     if apart:
-        segment, apart = _shared(segment, apart), _shared(apart, segment)
+        shared = set(segment.sensors.names) & set(apart.sensors.names)
+        dropped = {**apart.dropped, **segment.dropped}
+        segment, apart = replace(segment.only(shared), dropped=dropped), apart.only(shared)
         caveats.append("The baseline is taken from before a break in the recording.")
     _require_enough(segment)
     line = segment.line_frequency
@@ -141,20 +147,6 @@ def _before_the_break(
         if found.stop - found.start >= MIN_BASELINE_S:
             return found
     return None
-
-
-def _shared(segment: Segment, other: Segment) -> Segment:
-    """``segment`` without the contacts that ``other`` had to leave out."""
-    sensors = segment.sensors
-    rows = [row for row, name in enumerate(sensors.names) if name in other.sensors.names]
-    names = tuple(sensors.names[row] for row in rows)
-    sites = tuple(sensors.sites[row] for row in rows) if sensors.sites else ()
-    return replace(
-        segment,
-        data=segment.data[rows],
-        sensors=replace(sensors, names=names, sites=sites),
-        dropped={**other.dropped, **segment.dropped},
-    )
 
 
 def _filtered(signals: Signals, line: float | None) -> Signals:

@@ -130,6 +130,23 @@ def vary_drive(drive: Drive, count: int, rng: np.random.Generator) -> Array:
     return repeats
 
 
+def sent_both_ways(drive: Drive) -> tuple[float, float]:
+    """The score that the first contact has from others, and would have with time reversed.
+
+    A cleaner copy of a rhythm predicts the rest whichever way time runs; a driver only forwards.
+    """
+    ranking, signals = drive.ranking, drive.whitened
+    backwards = signals.between(*ranking.used.window).data[drive.core, ::-1]
+    detailed = _coherence(
+        _core_model(backwards, drive.model.order), ranking.used.band, signals.rate
+    )
+    first = ranking.scores.argmax()
+    weights = _weights(drive.rises, drive.openings, drive.arrivals, drive.credence)
+    weights[first] = 0
+    reversed_flow = _with_core(ranking.flow, drive.core, detailed)
+    return float(weights @ ranking.flow[:, first]), float(weights @ reversed_flow[:, first])
+
+
 def _weights(rises: Array, openings: Array, arrivals: Array, credence: Array) -> Array:
     """Each opening rise, as far as it is believed and no believable one comes before it."""
     behind = -np.expm1(-(arrivals[:, None] - arrivals - _TOGETHER_S).clip(0) / _FADING_S)

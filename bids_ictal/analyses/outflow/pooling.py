@@ -83,6 +83,8 @@ def _doubts(results: Sequence[Result], first: str, moved: bool) -> list[str]:
     led = [r for r in having if r.measured["SeizureSeen"] and r.findings[0].channel == first]
     if 2 * sum(bool(result.measured["EarlierContact"]) for result in led) > len(led):
         return [f"Power rises on another contact before {first} in most seizures that it leads."]
+    if 2 * sum(not result.measured["FirstContactLeads"] for result in led) > len(led):
+        return [f"In most seizures {first} neither starts first nor clearly drives the others."]
     return []
 
 

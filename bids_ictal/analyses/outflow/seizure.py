@@ -8,7 +8,7 @@ import numpy as np
 from bids_ictal.analyses.base import Context
 from bids_ictal.analyses.outflow import markers, networks, pictures
 from bids_ictal.analyses.outflow.clip import Clip, read_clip
-from bids_ictal.analyses.outflow.confidence import forerunner, ranking_doubts, seizure_doubts
+from bids_ictal.analyses.outflow.confidence import forerunner, leads, ranking_doubts, seizure_doubts
 from bids_ictal.analyses.outflow.contacts import Contacts, rank_intervals, stability
 from bids_ictal.analyses.outflow.drive import (
     DRIVE,
@@ -65,6 +65,9 @@ def analyse_seizure(event: Event, context: Context, options: OutflowOptions) -> 
     earlier = forerunner(clip.names, drive)
     if earlier and not doubts:
         doubts = [f"Power rises on {earlier} before it does on {clip.names[first]}."]
+    leading = leads(drive)
+    if not (leading or doubts):
+        doubts = [f"{clip.names[first]} neither starts first nor clearly drives the others."]
     if dtf and not by_drive:
         # The DTF can favour a quiet contact very steadily, so steadiness alone earns no trust.
         ranking, repeats = dtf, vary_dtf(clip, dtf.used)
@@ -79,7 +82,7 @@ def analyse_seizure(event: Event, context: Context, options: OutflowOptions) -> 
     used_shift = onset if by_drive else 0.0
     measured = _diagnostics(clip, timing, drive, ranking)
     measured |= {"OnsetShift": round(used_shift, 3), "SeizureSeen": not unseen}
-    measured |= {"EarlierContact": earlier}
+    measured |= {"EarlierContact": earlier, "FirstContactLeads": leading}
     return Result(
         event,
         contacts.findings(confident=not doubts),
@@ -157,12 +160,11 @@ def _positions(clip: Clip, recording: Recording, context: Context) -> dict[str, 
 
 def _diagnostics(clip: Clip, timing: Timing, drive: Drive, ranking: Ranking) -> dict[str, Any]:
     data = drive.whitened.between(*drive.ranking.used.window).data[drive.core]
-    baseline = 0 if clip.baseline is None else clip.baseline.shape[1]
     return {
         "Window": np.round(ranking.used.window, 3).tolist(),
         "Band": np.round(ranking.used.band, 1).tolist(),
         "ModelOrder": ranking.used.order,
-        "BaselineDuration": round(baseline / clip.signals.rate, 2),
+        "BaselineDuration": round(clip.baseline_s, 2),
         "LineFrequency": clip.line_frequency,
         "DataRank": clip.rank,
         "SeizureEvidence": round(timing.evidence, 2),

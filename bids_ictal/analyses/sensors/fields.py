@@ -12,7 +12,7 @@ from bids_ictal.numerics.dipoles import field_bases, orthonormal
 from bids_ictal.numerics.types import Array
 from bids_ictal.numerics.whitening import field_covariance, whitener
 
-_EYES_MM = np.array([[-33.0, 60.0, -36.0], [33.0, 60.0, -36.0]])
+EYES_MM = np.array([[-33.0, 60.0, -36.0], [33.0, 60.0, -36.0]])
 _BEHIND_THE_EYES_MM = np.array([[-30.0, 60.0, -18.0], [30.0, 60.0, -18.0]])
 _CLEAR_FAULT = 0.9
 
@@ -60,7 +60,7 @@ def _eye_fields(signals: Prepared, behind: NDArray[np.floating]) -> list[NDArray
     models = [behind.sum(axis=1)]
     names = electrode_names(signals.sensors)
     if signals.sensors.kind == "eeg" and set(names) <= standard_names():
-        offsets = np.array([standard_positions()[name] for name in names])[:, None] - _EYES_MM
+        offsets = np.array([standard_positions()[name] for name in names])[:, None] - EYES_MM
         potentials = np.sum(offsets / np.linalg.norm(offsets, axis=-1, keepdims=True) ** 3, axis=1)
         models.append(signals.operator @ montage(signals.sensors) @ potentials)
     return models

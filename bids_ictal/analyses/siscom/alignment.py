@@ -21,9 +21,7 @@ _SPECT_SIGMA_MM = 4.0  # how much more blurred than PET
 
 def align_pair(ictal: Scan, interictal: Scan, context: Context) -> tuple[Image, Image, Placed]:
     """Both images, and the placement of the one that led the way into MNI space."""
-    leader, follower = sorted(
-        (interictal, ictal), key=lambda s: (not placement.is_in_mni(s), s.space != "T1w")
-    )
+    leader, follower = sorted((interictal, ictal), key=lambda s: (not s.in_mni, s.space != "T1w"))
     leading, following = _static(leader), _static(follower)
     like = typical_uptake().smoothed(_SPECT_SIGMA_MM).values
     placed, points = placement.place(leader, leading, context.anatomy, context.work_dir, like)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
+from bids_ictal.analyses.sensors.fields import EYES_MM
 from bids_ictal.analyses.tsi.pieces import Data, Piece
 from bids_ictal.analyses.tsi.runs import Run
 from bids_ictal.analyses.tsi.spikes import evenly
@@ -22,7 +23,6 @@ _SCAN_MM = 12.0
 _LOADING = 0.01
 _LEAST_GOODNESS = 0.5
 _LEAST_SHARPNESS, _LEAST_SHARPNESS_NEAR_EYES = 0.35, 0.6
-_EYES_MM = np.array([[-32.0, 62.0, -34.0], [32.0, 62.0, -34.0]])
 _NEAR_EYES_MM = 65.0
 _AROUND_SEIZURE_S, _UNENDED_SEIZURE_S = 10.0, 300.0
 _AROUND_S = 0.25
@@ -62,7 +62,7 @@ def _scan(run: Run) -> _Scan:
     fields = np.tensordot(whiten, run.lead_field.read()[:, coarse], 1)
     bases = principal_fields(fields, run.orientations)
     values, vectors = np.linalg.eigh(np.tensordot(bases, bases, ((1, 2), (1, 2))))
-    near_eyes = cdist(grid.points_mm[coarse], _EYES_MM).min(axis=1) < _NEAR_EYES_MM
+    near_eyes = cdist(grid.points_mm[coarse], EYES_MM).min(axis=1) < _NEAR_EYES_MM
     return _Scan(whiten, bases, near_eyes, vectors[:, values > 1e-3 * values[-1]].T)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from bids_ictal.analyses.base import Context
 from bids_ictal.analyses.results import Event, Finding, Product, Result
 from bids_ictal.analyses.sensors.products import channels_table, coregistration_table
+from bids_ictal.analyses.sensors.remarks import NO_MRI
 from bids_ictal.analyses.tsi.findings import Answer, answer
 from bids_ictal.analyses.tsi.options import TsiOptions
 from bids_ictal.analyses.tsi.products import candidates_table, cluster_products, spikes_table
@@ -16,7 +17,6 @@ from bids_ictal.anatomy.records import HeadModel
 from bids_ictal.errors import UserError
 
 _AUTOMATIC = "It rests on automatic spike detection, which nobody has reviewed."
-_TEMPLATE = "No MRI was used, so positions are those of the template's head."
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _pooled(clusters: Sequence[_Cluster]) -> Result:
     sizes = " and ".join(str(len(cluster.image.spikes)) for cluster in clusters)
     reasons = [f"Imaged from {sizes} spikes" + (", in clusters." if len(clusters) > 1 else ".")]
     reasons += [_AUTOMATIC] * any(cluster.automatic for cluster in clusters)
-    reasons += [_TEMPLATE] * (leader.head.tier == "template")
+    reasons += [NO_MRI] * (leader.head.tier == "template")
     return Result(
         None,
         tuple(replace(finding, score=1 / rank) for rank, finding in enumerate(ranked, start=1)),

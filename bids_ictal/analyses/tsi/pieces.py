@@ -125,7 +125,10 @@ def read_pieces(
         caveats.append(f"{lost} of {len(pieces)} pieces are left out for their faulty channels.")
     longest = max(whole[len(whole) // 2 :], key=lambda piece: piece.samples)
     low, high = recording.band or options.band
-    example = prepare(_only(read(longest.span), names), (max(low, 1.0), high), rate)
+    if not names:
+        raise NotPossible("No channel is usable all through the recording.")
+    typical = replace(read(longest.span).only(names), line_frequency=None)
+    example = prepare(typical, (max(low, 1.0), high), rate)
     return Store(
         tuple(whole),
         replace(example, data=example.data[:, :0].copy(), ecg=None, eog=None),
@@ -173,13 +176,3 @@ def _common_channels(pieces: Sequence[Piece]) -> tuple[set[str], list[Piece]]:
     if len(whole) < len(sound) / 2:
         return {name for name in names if seen[name] == len(sound)}, sound
     return names, whole
-
-
-def _only(segment: Segment, names: set[str]) -> Segment:
-    sensors = segment.sensors
-    rows = [row for row, name in enumerate(sensors.names) if name in names]
-    if not rows:
-        raise NotPossible("No channel is usable all through the recording.")
-    sites = tuple(sensors.sites[row] for row in rows) if sensors.sites else ()
-    sensors = replace(sensors, names=tuple(sensors.names[row] for row in rows), sites=sites)
-    return replace(segment, data=segment.data[rows], sensors=sensors, line_frequency=None)

@@ -16,8 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bids_ictal.errors import UserError
-from bids_ictal.inputs.channels import distinct_names
-from bids_ictal.inputs.events import Annotation
+from bids_ictal.inputs.annotations import Annotation
 from bids_ictal.inputs.formats.signal_file import (
     Piece,
     SignalFile,
@@ -25,6 +24,7 @@ from bids_ictal.inputs.formats.signal_file import (
     truncated,
     volts_per,
 )
+from bids_ictal.inputs.names import distinct_names
 from bids_ictal.inputs.text import decode, read_bytes, to_number
 from bids_ictal.limits import MAX_SEGMENT_VALUES, check_limit
 

@@ -6,10 +6,10 @@ from math import dist
 
 import numpy as np
 
-from bids_ictal.analyses.fine.estimate import ZONE_LEVEL
 from bids_ictal.analyses.results import BrainMap, Finding, Result
 
-_SAME_FOCUS_MM = 25.0
+ZONE_LEVEL = 0.6  # of the evidence map's peak
+SAME_FOCUS_MM = 25.0
 _DOUBTFUL_WEIGHT = 0.25
 _CLEAR_MAJORITY = 2 / 3
 
@@ -50,14 +50,18 @@ def _sure(seizures: Sequence[Result]) -> int:
     return sum(result.findings[0].confident for result in seizures)
 
 
-def _apart_mm(a: Result, b: Result) -> float:
-    return dist(a.findings[0].position_mm or (), b.findings[0].position_mm or ())
+def apart_mm(a: Finding, b: Finding) -> float:
+    return dist(a.position_mm or (), b.position_mm or ())
 
 
 def _foci(seizures: list[Result]) -> Iterator[list[Result]]:
     """Groups of seizures around one of them, the best supported first."""
     while seizures:
-        groups = [[b for b in seizures if _apart_mm(a, b) <= _SAME_FOCUS_MM] for a in seizures]
+        firsts = [result.findings[0] for result in seizures]
+        groups = [
+            [r for r in seizures if apart_mm(first, r.findings[0]) <= SAME_FOCUS_MM]
+            for first in firsts
+        ]
         best = max(groups, key=lambda group: (_sure(group), len(group), -_radius_mm(group)))
         yield best
         seizures = [result for result in seizures if all(result is not r for r in best)]
