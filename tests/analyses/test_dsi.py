@@ -8,19 +8,16 @@ import numpy as np
 import pytest
 from nibabel.affines import apply_affine
 
-from bids_ictal.analyses.base import Context, Job
 from bids_ictal.analyses.dsi import ANALYSIS, study
 from bids_ictal.analyses.dsi.arrivals import Whitened, find_arrivals
 from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.dsi.selection import spectrogram_test
 from bids_ictal.analyses.results import BrainMap, Event, Spectrogram, Table
 from bids_ictal.analyses.sensors import reading
-from bids_ictal.anatomy.electrodes import standard_positions
-from bids_ictal.anatomy.records import AnatomyFiles
-from bids_ictal.inputs.dataset import read_dataset
 from bids_ictal.simulate import cortex, waves
 from bids_ictal.simulate.bids import start_dataset, write_recording
 from bids_ictal.simulate.scalp import Scenario, simulate_seizures, write_participant
+from tests.analyses.helpers import error_mm, opposite_electrodes, results_of
 
 FOCUS, FOLLOWERS = (52, -5, 35), ((-50, -50, 30), (-30, 35, 35))
 SPREADING = Scenario(
@@ -34,19 +31,9 @@ SPREADING = Scenario(
 
 
 @pytest.fixture(scope="module")
-def context(tmp_path_factory):
-    return Context(AnatomyFiles(), tmp_path_factory.mktemp("work"), 0)
-
-
-@pytest.fixture(scope="module")
 def analyse(context):
     def run(root, label=None, **changes):
-        options = DsiOptions(**changes)
-        (participant,) = read_dataset(root, participants=[label] if label else ()).participants
-        results = []
-        for step in ANALYSIS.plan(participant, (), options):
-            results += ANALYSIS.run(step, context, options) if isinstance(step, Job) else [step]
-        return sorted(results, key=lambda result: result.event.origin.source)
+        return results_of(ANALYSIS, DsiOptions(**changes), context, root, label)
 
     return run
 
@@ -92,10 +79,6 @@ def first(seizures, recorded):
 @pytest.fixture(scope="module")
 def result(first, analyse):
     return analyse(first)[0]
-
-
-def error_mm(result, place):
-    return dist(result.findings[0].position_mm, place)
 
 
 def peak_mm(brain_map, values):
@@ -146,11 +129,7 @@ def test_the_spectrogram_shows_the_rhythm_and_the_table_says_why(seizures, resul
 
 
 def test_order_and_gain_change_nothing_and_a_mirror_mirrors(seizures, result, recorded, analyse):
-    names, places = seizures[1].info.ch_names, standard_positions()
-    opposite = [
-        min(names, key=lambda n: dist(places[n], np.multiply(places[name], [-1, 1, 1])))
-        for name in names
-    ]
+    opposite = opposite_electrodes(seizures[1].info.ch_names)
     (other,) = analyse(recorded(1e4 * seizures[2][0][::-1], names=opposite[::-1]))
     assert len(other.findings) == 3
     for ours, theirs in zip(result.findings, other.findings, strict=True):
@@ -320,6 +299,17 @@ def test_a_source_that_only_grows_is_not_taken_for_a_new_one(seed):
     white = Whitened(data, data[:, :1700], 100, 50)
     arrivals = find_arrivals(white, slice(1750, None), 2000, movable=True)
     assert [times[arrival.sample] for arrival in arrivals] == pytest.approx([0, 6], abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_driver_is_seen_half_a_second_before_a_louder_copy(seed):
+    rng, times = np.random.default_rng(seed), np.arange(-20, 12, 0.01)
+    driver = rng.normal(size=len(times))
+    courses = [driver * (times > 0), 4 * np.roll(driver, 3) * (times > 0.6)]
+    data = rng.normal(size=(20, 2)) @ courses + rng.normal(size=(20, len(times)))
+    white = Whitened(data, data[:, :1700], 100, 50)
+    arrivals = find_arrivals(white, slice(1750, None), 2060, movable=True)
+    assert [times[arrival.sample] for arrival in arrivals] == pytest.approx([0, 0.6], abs=0.1)
 
 
 def test_the_clinic_seizure_starts_on_the_right(real_data, analyse):

@@ -8,17 +8,14 @@ import numpy as np
 import pytest
 from nibabel.affines import apply_affine
 
-from bids_ictal.analyses.base import Context, Job
 from bids_ictal.analyses.fine import ANALYSIS
 from bids_ictal.analyses.fine.options import FineOptions
 from bids_ictal.analyses.results import BrainMap, Event, Flow, Table
-from bids_ictal.anatomy.electrodes import standard_positions
-from bids_ictal.anatomy.records import AnatomyFiles
 from bids_ictal.errors import NotPossible
-from bids_ictal.inputs.dataset import read_dataset
 from bids_ictal.simulate import cortex, waves
 from bids_ictal.simulate.bids import start_dataset, write_recording
 from bids_ictal.simulate.scalp import Scenario, simulate_seizures, write_participant
+from tests.analyses.helpers import error_mm, opposite_electrodes, results_of
 
 FOCUS, FOLLOWERS = (52, -5, 35), ((-50, -50, 30), (-30, 35, 35))
 SPREADING = Scenario(
@@ -29,22 +26,9 @@ QUICK = {"surrogates": 99, "resamples": 6}
 
 
 @pytest.fixture(scope="module")
-def context(tmp_path_factory):
-    return Context(AnatomyFiles(), tmp_path_factory.mktemp("work"), 0)
-
-
-@pytest.fixture(scope="module")
 def analyse(context):
     def run(root, label=None, **changes):
-        options = FineOptions(**QUICK | changes)
-        (participant,) = read_dataset(root, participants=[label] if label else ()).participants
-        return [
-            result
-            for step in ANALYSIS.plan(participant, (), options)
-            for result in (
-                ANALYSIS.run(step, context, options) if isinstance(step, Job) else [step]
-            )
-        ]
+        return results_of(ANALYSIS, FineOptions(**QUICK | changes), context, root, label)
 
     return run
 
@@ -83,10 +67,6 @@ def result(seizure, recorded, analyse):
     return analyse(recorded(array.info.ch_names, data))[0]
 
 
-def error_mm(result, place):
-    return dist(result.findings[0].position_mm, place)
-
-
 def test_the_quiet_driver_is_primary_and_drives_its_louder_followers(seizure, result):
     truth = seizure[0]
     assert error_mm(result, truth.foci_mm[0]) < min(15, result.findings[0].radius_mm)
@@ -121,11 +101,7 @@ def test_channel_order_gain_and_place_in_the_file_change_nothing(
 
 def test_a_mirrored_head_gives_a_mirrored_answer(seizure, result, recorded, analyse):
     _, array, data = seizure
-    names, places = array.info.ch_names, standard_positions()
-    opposite = [
-        min(names, key=lambda n: dist(places[n], np.multiply(places[name], [-1, 1, 1])))
-        for name in names
-    ]
+    opposite = opposite_electrodes(array.info.ch_names)
     (mirrored,) = analyse(recorded(opposite, data))
     assert error_mm(mirrored, np.multiply(result.findings[0].position_mm, [-1, 1, 1])) < 0.1
 

@@ -8,6 +8,7 @@ from scipy import ndimage, stats
 
 from bids_ictal.analyses import pet
 from bids_ictal.analyses.base import Context, Job
+from bids_ictal.analyses.nuclear.clusters import Focus, peak_mm, with_radii
 from bids_ictal.analyses.pet import controls as control_module
 from bids_ictal.analyses.pet.comparison import compare
 from bids_ictal.analyses.pet.frames import late_uptake
@@ -21,6 +22,7 @@ from bids_ictal.anatomy.warps import Warp
 from bids_ictal.errors import UserError
 from bids_ictal.inputs.dataset import read_dataset
 from bids_ictal.inputs.records import Participant, Scan
+from bids_ictal.numerics.voxels import find_clusters
 from bids_ictal.simulate import nuclear
 from bids_ictal.simulate.bids import start_dataset
 from tests.app import run, table
@@ -82,11 +84,23 @@ def confident(result):
 
 def test_a_focus_is_found_and_described(ill):
     (place,) = confident(ill)
-    assert dist(place, FOCUS) < 12
+    assert dist(place, FOCUS) < ill.findings[0].radius_mm < 12
     clusters = ill.product(Table, "clusters").columns
     assert (clusters["hemisphere"].values[0], clusters["lobe"].values[0]) == ("L", "temporal")
     assert -38 < clusters["change"].values[0] < -20
     assert ill.product(BrainMap, "zone").values.sum() == clusters["voxels"].values[0]
+
+
+def test_the_first_radius_reaches_a_rival_only_if_it_is_nearly_as_high():
+    def radii(rival):
+        z = np.zeros(template.GRID_2MM[0], np.float32)
+        z[20, 50, 40], z[70, 50, 40] = 5, rival
+        foci = [Focus(c, peak_mm(c), -10, None, "") for c in find_clusters(z, 2)]
+        return [focus.radius_mm for focus in with_radii(foci, z)]
+
+    # The rival holds a tenth of the likelihood at z = √(25 − 2 ln 9) = 4.54.
+    assert radii(4.5) == [5, 5]
+    assert radii(4.6) == pytest.approx([np.hypot(100, 5), 5])
 
 
 def test_a_healthy_scan_is_done_without_confidence(analyse, people):

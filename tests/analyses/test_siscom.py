@@ -38,8 +38,8 @@ def confident(result):
 @pytest.mark.parametrize("changes", [{}, {"space": "native", "outside": np.nan}])
 def test_a_focus_is_found_in_a_pair_out_of_line(tmp_path, changes):
     write(tmp_path, FOCUS, **changes)
-    (place,) = confident(analyse(tmp_path))
-    assert dist(place, FOCUS) < 8
+    (place,) = confident(result := analyse(tmp_path))
+    assert dist(place, FOCUS) < min(8, result.findings[0].radius_mm)
 
 
 def test_one_masked_scan_and_noise_are_no_focus(tmp_path):

@@ -87,6 +87,10 @@ def test_runs_are_pooled_by_cluster_although_one_is_unreadable(tmp_path):
     assert [row["role"] for row in findings] == ["primary"] * 2 + ["secondary"] * 2
     expected = [truth.focus_mm, truth.second_focus_mm, *truth.followers_mm]
     assert max(map(dist, map(place, findings), expected)) < 15
+    assert all(
+        dist(place(f), at) < float(f["radius_mm"]) < 25
+        for f, at in zip(findings, expected, strict=True)
+    )
     assert findings[0]["confidence"] == "high"
     patches = [findings[0], *findings[2:]]
     for times in (

@@ -21,7 +21,10 @@ _BLOCKS, _LASTING_BLOCKS = 4, 10  # a source is unbroken for the first, and most
 _OVER_BASELINE = 2.0
 _LEAST_POWER = 3.0  # over that of the noise
 _LEAKAGE = 0.03  # a pattern is never quite steady: this share of its power goes elsewhere
-_ALONE_S = (2.0, 1.5, 1.0, 0.75, 0.5)
+_ALONE_S = (2.0, 1.5, 1.0, 0.75, 0.4)
+_SEQUEL_S, _SEQUEL_DIMENSIONS = 3.0, 3
+_BRIEF_S, _OVER_REST = (0.8, 0.5, 0.3), 1.2
+_SMEAR_S = 0.1  # the filter spreads a rise backwards
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,8 @@ def find_arrivals(white: Whitened, searched: slice, onset: int, movable: bool) -
         if first and near
         else Arrival(onset, 0.0)
     ]
+    if movable:
+        arrivals = [_forerunner(white, arrivals[0].sample, searched.start) or arrivals[0]]
     leakage = _LEAKAGE
     while len(arrivals) < min(MOST_SOURCES, _DIMENSIONS) and len(white.data) > 1:
         directions, error = _pattern(white, arrivals[-1].sample)
@@ -82,18 +87,53 @@ def find_arrivals(white: Whitened, searched: slice, onset: int, movable: bool) -
     return arrivals
 
 
+def _forerunner(white: Whitened, rise: int, earliest: int) -> Arrival | None:
+    """A quieter source that starts shortly before the sample ``rise``, which a louder one sets.
+
+    It is too briefly alone to prove that it lasts, so it has to lie among the strongest dimensions
+    of what follows, and be louder there than any stretch of the baseline.
+    """
+    if white.quiet is None:
+        return None
+    sequel, directions = principal(white.data[:, rise : rise + round(_SEQUEL_S * white.rate)])
+    view, end = directions[:, :_SEQUEL_DIMENSIONS].T, rise - round(_SMEAR_S * white.rate)
+    data, quiet = view @ white.data, view @ white.quiet
+    for length in (round(length_s * white.rate) for length_s in _BRIEF_S):
+        if end - length < earliest or length > quiet.shape[1]:
+            continue
+        values, vectors = principal(data[:, end - length : end])
+        starts = np.arange(0, quiet.shape[1] - length + 1, length // 2)
+        at_rest = np.linalg.eigvalsh(window_covariances(quiet, starts, length)).max()
+        strength = values[0] / max(_OVER_REST * at_rest, _LEAKAGE * sequel[0])
+        if strength >= 1:
+            first = max(end - length - round(1.5 * white.rate), 0)
+            start = first + rise_point((vectors[:, 0] @ data[:, first:end]) ** 2)
+            return Arrival(max(start, earliest), float(strength))
+    return None
+
+
 def _pattern(white: Whitened, start: int) -> tuple[Array, float]:
     """Directions, led by that of the source that joins at ``start``; and the share it misses.
 
-    They come from the longest stretch that the source has to itself.
+    They come from the longest stretch that the source has to itself, or comes nearest to that.
     """
-    for length_s in _ALONE_S:
-        piece = white.data[:, start : start + round(length_s * white.rate)]
-        values, directions = principal(piece)
-        count = white.independent(piece.shape[1])
-        if values[1] < 1.5 * noise_edge(len(piece), count) + _LEAKAGE * values[0]:
-            break
+    pieces = [white.data[:, start : start + round(length_s * white.rate)] for length_s in _ALONE_S]
+    # A far louder source that joins later would hide this one, but not in its first moments.
+    company = np.array(
+        [[_company(part, principal(p)[1], white) for part in (p, pieces[-1])] for p in pieces]
+    )
+    alone = company.max(axis=1) < 1
+    piece = pieces[alone.argmax() if alone.any() else company.sum(axis=1).argmin()]
+    values, directions = principal(piece)
+    count = white.independent(piece.shape[1])
     return directions, min(len(piece) / (count * values[0] + 1e-30), 0.3)
+
+
+def _company(data: Array, directions: Array, white: Whitened) -> float:
+    """The power beside the first of the ``directions``, over what noise and leakage give."""
+    own, rest = np.mean((directions[:, 0] @ data) ** 2), principal(directions[:, 1:].T @ data)[0][0]
+    chance = noise_edge(len(data), white.independent(data.shape[1]))
+    return float(rest / (1.5 * chance + _LEAKAGE * own))
 
 
 def _next(white: Whitened, searched: slice, leaked: Array) -> Arrival | None:

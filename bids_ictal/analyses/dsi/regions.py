@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bids_ictal.analyses.dsi.arrivals import principal
-from bids_ictal.analyses.sensors.model_error import likelihood, other_skull
+from bids_ictal.analyses.sensors.uncertainty import likelihood, other_skull
 from bids_ictal.anatomy.records import HeadModel
 from bids_ictal.numerics import dipoles
 from bids_ictal.numerics.types import Array
@@ -17,7 +17,7 @@ _RESAMPLES = 10
 # What resampling cannot see: a patch is not a dipole, and all the heads share the template's shape.
 # The likelihoods are wide on purpose, and so count for less. Both numbers are fitted on
 # simulated seizures other than those of the validation suite.
-_UNSEEN_MM = {"freesurfer": 7.0, "t1w": 7.0, "template": 9.5}
+_UNSEEN_MM = {"freesurfer": 8.0, "t1w": 8.0, "template": 10.5}
 _SPREAD_WEIGHT = 0.7
 
 

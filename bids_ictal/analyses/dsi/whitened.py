@@ -13,12 +13,12 @@ from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.dsi.regions import Region, Scanner, locate, new_patterns
 from bids_ictal.analyses.results import Finding
 from bids_ictal.analyses.sensors.baseline import without_bursts
-from bids_ictal.analyses.sensors.model_error import MODEL_ERROR
 from bids_ictal.analyses.sensors.prepare import montage
 from bids_ictal.analyses.sensors.reading import SHORTEST_S
 from bids_ictal.analyses.sensors.remarks import NO_RHYTHM, WEAK_RHYTHM, recording_doubts
 from bids_ictal.analyses.sensors.rhythm import SEARCH_S, over_muscle
 from bids_ictal.analyses.sensors.survey import Survey
+from bids_ictal.analyses.sensors.uncertainty import MODEL_ERROR, anywhere_mm
 from bids_ictal.inputs.records import Span
 from bids_ictal.numerics.dipoles import field_bases
 from bids_ictal.numerics.filters import band_pass
@@ -91,10 +91,8 @@ def estimate(
     doubts = tuple(_doubts(clip, lead_s, explained, radius_mm)) if survey.rhythm.found else ()
     if missed := _missed_driver(clip, survey, stages[0]):
         doubts = (missed, *doubts)
-    if missed or lead_s < _CONFIDENT_LEAD_S:
-        # A driver that was not seen may be anywhere, however well the source that was is placed.
-        away_mm = np.linalg.norm(scanner.points_mm - peak_mm, axis=1)
-        radius_mm = float(np.percentile(away_mm, 90))
+    if missed or lead_s < _CONFIDENT_LEAD_S or explained < _DIPOLAR:
+        radius_mm = anywhere_mm(scanner.points_mm, peak_mm)
     onset_finding = Finding(
         1.0,
         confident=not doubts,

@@ -10,12 +10,13 @@ from scipy.spatial.distance import cdist
 from bids_ictal.analyses.fine.clip import Clip
 from bids_ictal.analyses.fine.direction import Precedence, precedence, rise_times
 from bids_ictal.analyses.fine.sources import REACH_MM, Problem, Sources, fit_sources, signal_fields
-from bids_ictal.analyses.sensors.model_error import other_skull
 from bids_ictal.analyses.sensors.prepare import montage
+from bids_ictal.analyses.sensors.uncertainty import other_skull
 from bids_ictal.anatomy.records import HeadModel
 from bids_ictal.numerics.types import Array
 
 LOOK_BACK_S = 3.0
+_HELD_S = 1.0  # of the last source to join, in every resample
 _COVERAGE = 0.9
 # What resampling cannot see: a patch is not a dipole, and all the heads share the template's shape.
 # The likelihoods are wide on purpose, and so count for less. Both numbers are fitted on
@@ -50,6 +51,7 @@ def resample(
     problem: Problem,
     sources: Sources,
     ictal: Array,
+    last_start: float,
     order: int,
     count: int,
     rng: np.random.Generator,
@@ -61,7 +63,7 @@ def resample(
     signals = clip.seizure.signals
     faults = problem.metric @ clip.survey.modes @ signals.operator @ montage(signals.sensors)
     likelihoods, chances = [], []
-    for samples in _windows(clip, count, rng):
+    for samples in _windows(clip, last_start, count, rng):
         blur = other_skull(problem.metric, clip.survey.brain, rng)
         fields = blur @ signal_fields(problem, samples)
         fault = faults[:, rng.integers(faults.shape[1]), None]
@@ -75,19 +77,22 @@ def resample(
     return Spread(problem.points_mm[near], np.mean(likelihoods, axis=0), primary)
 
 
-def _windows(clip: Clip, count: int, rng: np.random.Generator) -> Iterator[slice]:
+def _windows(
+    clip: Clip, last_start: float, count: int, rng: np.random.Generator
+) -> Iterator[slice]:
     signals, (start, stop) = clip.seizure.signals, clip.window
+    # A source that a window leaves out would be fitted to noise, and could seem to lead.
+    shortest = np.clip((last_start + _HELD_S - start) / (stop - start), 0.7, 1.1)
     for _ in range(count):
         first = max(start + rng.uniform(-0.05, 0.1) * (stop - start), signals.start)
-        last = min(start + rng.uniform(0.7, 1.2) * (stop - start), signals.stop)
+        last = min(start + rng.uniform(shortest, 1.2) * (stop - start), signals.stop)
         yield signals.samples((first, last))
 
 
 def radius_mm(weights: Array, points_mm: Array, centre_mm: Array, head: HeadModel) -> float:
     """The distance from ``centre_mm`` that holds the source 9 times in 10."""
     distances = np.linalg.norm(points_mm - centre_mm, axis=1)
-    ranks = np.argsort(distances)
-    spread = distances[ranks][np.searchsorted(np.cumsum(weights[ranks]), _COVERAGE)]
+    spread = np.quantile(distances, _COVERAGE, weights=weights, method="inverted_cdf")
     # Beyond a source's own reach lies a rival, whose whole distance counts.
     spread *= np.interp(spread, [REACH_MM, 2 * REACH_MM], [_SPREAD_WEIGHT, 1])
     template_mm = _TEMPLATE_MM if head.tier == "template" else 0

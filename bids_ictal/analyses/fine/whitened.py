@@ -25,6 +25,7 @@ from bids_ictal.analyses.fine.sources import (
 from bids_ictal.analyses.results import Finding
 from bids_ictal.analyses.sensors.pooling import ZONE_LEVEL
 from bids_ictal.analyses.sensors.remarks import NO_RHYTHM, WEAK_RHYTHM, recording_doubts
+from bids_ictal.analyses.sensors.uncertainty import anywhere_mm
 from bids_ictal.numerics.dipoles import orthonormal
 from bids_ictal.numerics.fine import fine_scan
 from bids_ictal.numerics.types import Array
@@ -33,7 +34,7 @@ CONFIDENT_RADIUS_MM = 15.0
 _CONFIDENT_STRENGTH = 3.0
 _CONFIDENT_FIT = 0.85
 _CLEAR_LEAD = 1.5  # standard errors
-_MOVE_S = 0.7
+_MOVE_S, _LATE_S = 0.7, 1.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,10 @@ class _Fit:
     @property
     def starts(self) -> Array:
         return self.clip.seizure.signals.times[self.leading.starts[self.ranked]]
+
+    @property
+    def starts_late(self) -> bool:
+        return self.clip.movable and bool(self.starts[0] > self.clip.window[0] + _LATE_S)
 
 
 def _fit(clip: Clip, options: FineOptions) -> _Fit:
@@ -79,7 +84,7 @@ def estimate(clip: Clip, options: FineOptions, rng: np.random.Generator) -> Esti
         fit = _fit(clip := clip.starting_at(fit.starts[0]), options)
     problem, sources, rows = fit.problem, fit.sources, fit.ranked
     spread = uncertainty.resample(
-        clip, problem, sources, fit.ictal, fit.order, options.resamples, rng
+        clip, problem, sources, fit.ictal, fit.starts.max(), fit.order, options.resamples, rng
     )
     placed = [place(sources.likelihoods[row], problem.points_mm) for row in rows]
     places, evidence = np.array([centre for centre, _ in placed]), placed[0][1]
@@ -87,9 +92,11 @@ def estimate(clip: Clip, options: FineOptions, rng: np.random.Generator) -> Esti
         uncertainty.radius_mm(weights, spread.points_mm, centre, clip.head)
         for weights, centre in zip([spread.primary, *spread.sources[rows[1:]]], places, strict=True)
     ]
+    if fit.starts_late or not clip.survey.rhythm.found:
+        radii[0] = anywhere_mm(problem.points_mm, places[0])
     waveforms = sources.filters[rows] @ problem.broad
     network = find_links(waveforms, clip, options, rng)
-    doubts = tuple(_doubts(clip, sources.explained, radii[0]))
+    doubts = tuple(_doubts(fit, radii[0]))
     return Estimate(
         clip,
         tuple(_findings(fit, network, places, radii, sure=not doubts)),
@@ -122,14 +129,16 @@ def _findings(
         )
 
 
-def _doubts(clip: Clip, explained: float, radius_mm: float) -> Iterator[str]:
-    rhythm = clip.survey.rhythm
+def _doubts(fit: _Fit, radius_mm: float) -> Iterator[str]:
+    clip, explained, rhythm = fit.clip, fit.sources.explained, fit.clip.survey.rhythm
     if not rhythm.found:
         yield NO_RHYTHM
         return
     if rhythm.strength < _CONFIDENT_STRENGTH:
         yield WEAK_RHYTHM
     yield from recording_doubts(clip.seizure, clip.head)
+    if fit.starts_late:
+        yield "The primary source starts after the rhythm does, so another may precede it."
     if explained < _CONFIDENT_FIT:
         yield f"The sources explain only {100 * explained:.0f} % of the rhythm."
     if radius_mm > CONFIDENT_RADIUS_MM:

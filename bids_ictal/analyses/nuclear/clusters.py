@@ -6,6 +6,7 @@ from math import dist
 
 import numpy as np
 from nibabel.affines import apply_affine
+from scipy import special
 
 from bids_ictal.analyses.nuclear.placement import VOXEL_MM, Image
 from bids_ictal.analyses.results import BrainMap, Column, Finding, Result, Table
@@ -19,6 +20,7 @@ AFFINE = template.GRID_2MM[1]
 MOST_FINDINGS = 10
 _SUMMIT = 0.7  # of a cluster's peak
 _SAME_FOCUS_MM = 30.0
+_UNSEEN_MM = 5.0  # a focus is not a point, and no registration is exact
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Focus:
     change_percent: float
     p: float | None
     doubt: str  # why it is not confident; empty if it is
+    radius_mm: float | None = None
 
 
 def searched(where: str) -> Mask:
@@ -51,12 +54,32 @@ def summit_mm(cluster: Cluster) -> Point:
     return x, y, z
 
 
+def with_radii(foci: Sequence[Focus], z: Image) -> list[Focus]:
+    """Each focus with the distance that holds 90 % of its likelihood, from a map of unit noise.
+
+    That of the first reaches out to any other cluster that may be the true one.
+    """
+
+    def radius_mm(focus: Focus, rivals: Sequence[Focus]) -> float:
+        voxels = np.vstack([rival.cluster.voxels for rival in rivals])
+        distances = np.linalg.norm(apply_affine(AFFINE, voxels) - focus.position_mm, axis=1)
+        likelihood = special.softmax(z[tuple(voxels.T)].clip(0).astype(float) ** 2 / 2)
+        spread = np.quantile(distances, 0.9, weights=likelihood, method="inverted_cdf")
+        return float(np.hypot(spread, _UNSEEN_MM))
+
+    return [
+        replace(focus, radius_mm=radius_mm(focus, [focus] if rank else foci))
+        for rank, focus in enumerate(foci)
+    ]
+
+
 def findings(foci: Sequence[Focus]) -> tuple[Finding, ...]:
     return tuple(
         Finding(
             round(focus.cluster.peak, 3),
             not focus.doubt,
             position_mm=focus.position_mm,
+            radius_mm=focus.radius_mm,
             note=_note(focus),
         )
         for focus in foci[:MOST_FINDINGS]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +40,7 @@ class _Places:
     points: Sequence[int]  # the origin first
     latencies: Sequence[float]
     evidence: Array
-    resampled: NDArray[np.intp]  # origins
+    resampled: NDArray[np.intp]  # (place, repeat), for the origin or for all
     doubts: tuple[str, ...] = ()
 
 
@@ -54,7 +55,13 @@ def answer(
     places = _from_model(image.model, spread) if image.model else _from_maps(spread, grid, rng)
     distances = np.linalg.norm(points_mm - points_mm[places.points[0]], axis=1)
     counts = spread.count_near(grid)[places.points]
-    scatter = float(np.quantile(distances[places.resampled], 0.9))
+    scatters = [
+        float(np.quantile(np.linalg.norm(points_mm[moved] - points_mm[point], axis=1), 0.9))
+        for point, moved in zip(places.points, places.resampled, strict=False)
+    ]
+    scatter = scatters[0]
+    unseen = _MODEL_ERROR_MM[kind], _TEMPLATE_ERROR_MM * (head.tier == "template")
+    radii = [math.hypot(each, *unseen) for each in scatters]
     checks = {
         "No voxel is reached by more spikes than by random segments.": not spread.significant.any(),
         "The origin shows in too few single spikes to be significant.": (
@@ -73,19 +80,18 @@ def answer(
         *known_doubts,
     )
     findings: list[Finding] = []
-    for point, latency, count in zip(places.points, places.latencies, counts, strict=True):
+    for point, latency, count, radius in zip_longest(
+        places.points, places.latencies, counts, radii
+    ):
         x, y, z = points_mm[point].tolist()
         if not findings or count > spread.cutoff:
             note = f"Reached by {count} of {len(image.spikes)} spikes (cutoff {spread.cutoff:g})."
             known = None if np.isnan(latency) else round(float(latency), 4)
             findings.append(
-                Finding(0.0, not doubts, "secondary", None, (x, y, z), known, note=note)
+                Finding(0.0, not doubts, "secondary", None, (x, y, z), known, radius, note=note)
             )
-    radius = math.hypot(
-        scatter, _MODEL_ERROR_MM[kind], _TEMPLATE_ERROR_MM * (head.tier == "template")
-    )
     note = " ".join([findings[0].note, *doubts])
-    findings[0] = replace(findings[0], role="primary", radius_mm=radius, note=note)
+    findings[0] = replace(findings[0], role="primary", note=note)
     zone = _zone(grid, places.evidence, places.points[0], distances)
     return Answer(tuple(findings), places.evidence, zone, doubts)
 
@@ -104,7 +110,7 @@ def _from_model(model: Model, spread: Spread) -> _Places:
         "The spikes are too faint to rule out a smaller, earlier source.": model.faint,
     }
     doubts = tuple(doubt for doubt, applies in checks.items() if applies)
-    return _Places(points, latencies, evidence, model.origins, doubts)
+    return _Places(points, latencies, evidence, model.resampled, doubts)
 
 
 def _from_maps(spread: Spread, grid: SourceGrid, rng: np.random.Generator) -> _Places:
@@ -123,7 +129,7 @@ def _from_maps(spread: Spread, grid: SourceGrid, rng: np.random.Generator) -> _P
     for region, point in zip(regions, [origin, *reached], strict=True):
         best.setdefault(region, point)
     points = [origin, *sorted(list(best.values())[1:], key=lambda point: arrival[point])]
-    return _Places(points, arrival[points].tolist(), evidence, np.array(resampled))
+    return _Places(points, arrival[points].tolist(), evidence, np.array([resampled]))
 
 
 def _earliness(spread: Spread) -> Array:

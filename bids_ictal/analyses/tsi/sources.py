@@ -35,7 +35,7 @@ class Source:
 class Model:
     sources: tuple[Source, ...]  # the origin first
     explained: Array  # (point,): the share of the origin's own field that a dipole there explains
-    origins: NDArray[np.intp]  # the origin's point when the spikes are resampled
+    resampled: NDArray[np.intp]  # (source, repeat): each one's point when the spikes are resampled
     tied: bool  # a second source peaks with the origin
     faint: bool  # a smaller, earlier source is hinted at, or would not have been seen
 
@@ -69,17 +69,17 @@ def model_spikes(
         rule = _Rule(np.where(reached, 0, np.inf), 1.0, rate)
     if not (sources := _in_order(fitted, mean, rule)):
         return None
-    origins = []
+    repeats = []
     for _ in range(_REPEATS):
         counts = rng.multinomial(len(segments), np.full(len(segments), 1 / len(segments)))
         drawn = np.tensordot((counts / len(segments)).astype(segments.dtype), segments, 1)
         first = (_in_order(fitted, drawn, rule) or sources)[0]
-        origins.append(_scan(bases, fitted, first, drawn).argmax())
+        repeats.append([_scan(bases, fitted, s, drawn).argmax() for s in (first, *sources[1:])])
     tied = any(source.peak - sources[0].peak <= _TOGETHER_S * rate for source in sources[1:])
     unfiltered = _in_order(fitted, mean, replace(rule, prominence=np.zeros(len(reached))))
     faint = sources[0].amplitude < 2 * floor or unfiltered[0].dipole is not sources[0].dipole
     explained = _scan(bases, fitted, sources[0], mean)
-    return Model(tuple(sources), explained, np.array(origins), tied, faint)
+    return Model(tuple(sources), explained, np.transpose(repeats), tied, faint)
 
 
 def _fit(

@@ -1,4 +1,4 @@
-"""No head model is exact: how the dipole fits allow for that."""
+"""What the radii of the dipole fits share: no head model is exact, and a driver may be unseen."""
 
 import numpy as np
 
@@ -23,3 +23,8 @@ def other_skull(metric: Array, brain: Array, rng: np.random.Generator) -> Array:
     """
     smoothness = np.diag(brain).clip(1e-6)
     return metric * smoothness ** rng.normal(0, _SKULL_BLUR_SD) @ np.linalg.inv(metric)
+
+
+def anywhere_mm(points_mm: Array, centre_mm: Array) -> float:
+    """The radius for a driver that was not seen, however well the source that was is placed."""
+    return float(np.percentile(np.linalg.norm(points_mm - centre_mm, axis=1), 95))
