@@ -1,6 +1,6 @@
 """Sensor arrays on a head that is not the one the analyses assume."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from bids_ictal.anatomy.coregistration import head_frame
 from bids_ictal.anatomy.meshes import Shells
 from bids_ictal.anatomy.records import Point, SensorKind
 from bids_ictal.numerics.types import Array
+from bids_ictal.simulate.cortex import Patch, scattered
 
 Head = Literal["different", "wrong"]
 
@@ -34,6 +35,18 @@ class SensorArray:
     positions_mm: Array  # (channel, 3), where the sensors really are
     fields: Callable[[Array, Array], Array]  # of dipoles' places and moments: (channel, dipole)
     digitised_mm: dict[str, Point] = field(default_factory=dict)
+
+    def cortex_fields(
+        self, dipoles: int, patches: Sequence[Patch], rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        """The places and fields of so many random ``dipoles``, and the field of each patch."""
+        points_mm, normals = scattered(dipoles, rng)
+        fields = self.fields(
+            np.vstack([points_mm, *(patch.points_mm for patch in patches)]),
+            np.vstack([normals, *(patch.moments for patch in patches)]),
+        )
+        starts = np.cumsum([dipoles, *(len(patch.points_mm) for patch in patches)])[:-1]
+        return points_mm, fields[:, :dipoles], np.add.reduceat(fields, starts, axis=1)
 
 
 def cap_names(count: int) -> list[str]:

@@ -103,16 +103,11 @@ def simulate_seizures(
     """
     patches = _patches(scenario, rng)
     array = array or _array(scenario, patches, rng)
-    background_mm, normals = cortex.scattered(_BACKGROUND_DIPOLES[array.datatype], rng)
-    fields = array.fields(
-        np.vstack([background_mm, *(patch.points_mm for patch in patches)]),
-        np.vstack([normals, *(patch.moments for patch in patches)]),
-    )
+    dipoles = _BACKGROUND_DIPOLES[array.datatype]
+    background_mm, background, ictal = array.cortex_fields(dipoles, patches, rng)
     # Gradiometers are in T/m; over a typical distance, magnetometers are as loud.
     units = np.array([0.04 if kind == "mag" else 1.0 for kind in array.info.get_channel_types()])
-    fields /= units[:, None]
-    sizes = [len(background_mm), *(len(patch.points_mm) for patch in patches)]
-    background, *ictal = np.split(fields, np.cumsum(sizes)[:-1], axis=1)
+    background, ictal = background / units[:, None], ictal / units[:, None]
     pattern = scenario.pattern or ("rhythmic", "resonant")[rng.integers(2)]
     hertz = rng.uniform(*_HERTZ[pattern])
     times = np.arange(-scenario.before_s, scenario.after_s, 1 / scenario.rate)
@@ -121,8 +116,7 @@ def simulate_seizures(
     for _ in range(seizures):
         data = _background(background, background_mm, times, scenario.rate, rng)
         if patches:
-            topographies = np.column_stack([field.sum(axis=1) for field in ictal])
-            topographies *= loudness[: len(patches)] / topographies.std(axis=0)
+            topographies = ictal * loudness[: len(patches)] / ictal.std(axis=0)
             topographies *= 10 ** (scenario.snr_db / 20) / np.linalg.norm(topographies.std(axis=0))
             data += topographies @ source_waveforms(scenario, pattern, hertz, times, rng)
         for name in scenario.artefacts if array.datatype == "eeg" else ():
@@ -199,11 +193,6 @@ def _background(
     fields: Array, points_mm: Array, times: Array, rate: float, rng: np.random.Generator
 ) -> Array:
     """1/f activity all over the cortex and posterior alpha, of variance 1, and sensor noise."""
-    courses = waves.coloured(len(points_mm), len(times), rate, rng)
-    posterior = np.argsort(points_mm[:, 1])[:40:4]
-    alpha = waves.resonate(rng.normal(size=(10, len(times))), rng.uniform(9, 11), 1.5, rate)
-    waxing = np.exp(0.4 * waves.drift(1, len(times), 4 * rate, rng))
-    courses[posterior] += 2 * alpha / alpha.std() * waxing
-    data = fields @ courses
+    data = fields @ waves.resting_cortex(points_mm, len(times), rate, rng)
     data /= band_pass(data - data.mean(axis=0), rate, 1, 35).std()
     return data + rng.uniform(0.1, 0.3, (len(data), 1)) * rng.standard_normal(data.shape)

@@ -112,23 +112,17 @@ def _recording(
     rng: np.random.Generator,
 ) -> mne.io.RawArray:
     times = np.arange(round(scenario.duration_s * scenario.rate)) / scenario.rate
-    background_mm, normals = cortex.scattered(_BACKGROUND_DIPOLES, rng)
-    fields = array.fields(
-        np.vstack([background_mm, *(patch.points_mm for patch in patches)]),
-        np.vstack([normals, *(patch.moments for patch in patches)]),
-    )
+    background_mm, background, active = array.cortex_fields(_BACKGROUND_DIPOLES, patches, rng)
     if array.datatype == "eeg":
-        fields = fields - fields.mean(axis=0)
-    sizes = [len(background_mm), *(len(patch.points_mm) for patch in patches)]
-    background, *active = np.split(fields, np.cumsum(sizes)[:-1], axis=1)
-    data = background @ _background_courses(background_mm, len(times), scenario.rate, rng)
+        background, active = background - background.mean(axis=0), active - active.mean(axis=0)
+    data = background @ waves.resting_cortex(background_mm, len(times), scenario.rate, rng)
     # From here on each kind of sensor has a background of 1.
     kinds = np.array(array.info.get_channel_types())
     levels = data.std(axis=1)
     levels = np.array([np.median(levels[kinds == kind]) for kind in kinds])[:, None]
     data /= levels
     data += rng.uniform(0.2, 0.4, (len(data), 1)) * rng.standard_normal(data.shape, np.float32)
-    patterns = np.column_stack([field.sum(axis=1) for field in active]) / levels
+    patterns = active / levels
     patterns *= scenario.size / np.abs(patterns).max(axis=0)
     data += patterns @ _spike_courses(peaks, times, scenario, rng)
     heart = artefacts.heartbeat(array.positions_mm, times, rng)
@@ -149,16 +143,6 @@ def _recording(
         info = mne.create_info(["ECG"], scenario.rate, "ecg")
         raw.add_channels([mne.io.RawArray([lead], info, verbose="error")], force_update_info=True)
     return raw
-
-
-def _background_courses(
-    points_mm: Array, samples: int, rate: float, rng: np.random.Generator
-) -> Array:
-    courses = waves.coloured(len(points_mm), samples, rate, rng)
-    alpha = waves.resonate(rng.normal(size=(10, samples)), rng.uniform(9, 11), 1.5, rate)
-    waxing = np.exp(0.4 * waves.drift(1, samples, 4 * rate, rng))
-    courses[np.argsort(points_mm[:, 1])[:40:4]] += 2 * alpha / alpha.std() * waxing
-    return courses
 
 
 def _spike_courses(

@@ -57,3 +57,12 @@ def delayed(signals: Array, delays_s: Array, rate: float) -> Array:
     samples = signals.shape[-1]
     turns = np.outer(delays_s, fft.rfftfreq(samples, 1 / rate))
     return fft.irfft(fft.rfft(signals) * np.exp(-2j * np.pi * turns), samples)
+
+
+def resting_cortex(points_mm: Array, samples: int, rate: float, rng: np.random.Generator) -> Array:
+    """(dipole, sample) 1/f activity, with a waxing alpha rhythm at the back of the head."""
+    courses = coloured(len(points_mm), samples, rate, rng)
+    alpha = resonate(rng.normal(size=(10, samples)), rng.uniform(9, 11), 1.5, rate)
+    waxing = np.exp(0.4 * drift(1, samples, 4 * rate, rng))
+    courses[np.argsort(points_mm[:, 1])[:40:4]] += 2 * alpha / alpha.std() * waxing
+    return courses
