@@ -88,3 +88,9 @@ def write_page(path, text, command):
 def markdown(header, rows):
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def counted(hits):
+    return (
+        f"{100 * sum(hits) / len(hits):.3g} % ({sum(hits)} of {len(hits)})" if len(hits) else "n/a"
+    )

@@ -1,4 +1,4 @@
-"""The plain answers that ``fine`` is compared with."""
+"""The plain answers that ``fine`` and ``dsi`` are compared with."""
 
 from math import dist
 

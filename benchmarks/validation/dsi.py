@@ -1,6 +1,5 @@
 """How near ``dsi`` puts the onset, how it follows the spread, and what its confidence is worth."""
 
-import shutil
 import tempfile
 from dataclasses import replace
 from math import dist
@@ -9,33 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import markdown, real_data, run_app
-from benchmarks.validation._fine_baselines import sloreta_peak
-from benchmarks.validation.fine import NEAR_MM, counted, errors
-from bids_ictal.simulate.bids import start_dataset, write_tsv
+from benchmarks.harness import counted, markdown, real_data, run_app
+from benchmarks.validation import _scalp as scalp
+from benchmarks.validation._baselines import sloreta_peak
+from benchmarks.validation._scalp import EMPTY, NEAR_MM, errors
+from bids_ictal.simulate.bids import start_dataset
 from bids_ictal.simulate.scalp import ALL_ARTEFACTS, Scenario, write_participant
 
-SEED = 110_000  # the defaults were chosen on seeds under 100,000
+SEED = 120_000  # the defaults were chosen on lower seeds
 REACHED_MM, ON_TIME_S = 20, 0.5
 USUAL = Scenario(delays_s=(2.0, 4.0), artefacts=("blinks", "muscle"), after_s=15)
-MAIN, OFF, EMPTY = "71 electrodes", "The same, marks 1–2 s off", "No seizure"
-FAST = ("Followers after 0.5 and 1 s", "Followers after 0.1 s")
-FACTORS = {
-    "31 electrodes": {},
-    "19 electrodes": {"electrodes": 19},
-    "0 dB": {"snr_db": 0},
-    "−5 dB": {"snr_db": -5},
-    "Mesial temporal source": {"site": "mesial temporal"},
-    "Patches of 25 mm radius": {"patch_radius_mm": 25},
-    "Chirp": {"pattern": "chirp"},
-    "Spike-wave": {"pattern": "spike-wave"},
-    "Low-voltage fast, −3 dB": {"pattern": "fast", "snr_db": -3},
-    FAST[0]: {"delays_s": (0.5, 1.0)},
-    FAST[1]: {"delays_s": (0.1, 0.1)},
-    "Wrong head": {"head": "wrong"},
-    "Nothing before the onset": {"before_s": 0},
-    "MEG, 306 channels": {"sensors": "meg"},
-}
+MAIN, OFF = "71 electrodes", "The same, marks 1–2 s off"
+FAST = {"Followers after 0.5 and 1 s": (0.5, 1.0), "Followers after 0.1 s": (0.1, 0.1)}
 RECIPES = {
     "default": "",
     "published": 'recipe = "published"',
@@ -50,11 +34,11 @@ def cases():
     yield MAIN, main
     errors_s = rng.choice([-1, 1], len(main)) * rng.uniform(1, 2, len(main))
     yield OFF, [(n, replace(s, mark_error_s=e)) for (n, s), e in zip(main, errors_s, strict=True)]
-    for group, changes in FACTORS.items():
-        count = 2 if "sensors" in changes else 3
+    spreads = [(name, {"delays_s": s}, scalp.SEIZURES_A_CASE) for name, s in FAST.items()]
+    for group, changes, count in (*spreads, *scalp.factor_sizes()):
         yield group, [(next(seeds), replace(USUAL, **changes)) for _ in range(count)]
     background = replace(USUAL, foci=0, artefacts=ALL_ARTEFACTS)
-    yield EMPTY, [(next(seeds), replace(background, before_s=s)) for s in (30, 10) * 10]
+    yield EMPTY, [(next(seeds), replace(background, before_s=s)) for s in (30, 10) * 20]
 
 
 def findings(dataset, output, recipe, *options):
@@ -80,24 +64,28 @@ def score(group, members, folder):
     dataset = folder / "bids"
     start_dataset(dataset, group)
     truths = [write_participant(dataset, str(n), np.random.default_rng(n), s) for n, s in members]
-    recipes = RECIPES if group == MAIN else ["default"]
+    recipes = {MAIN: RECIPES, EMPTY: ["default"]}.get(group, ["default", "published"])
     found = {recipe: findings(dataset, folder / recipe, recipe) for recipe in recipes}
     for (seed, scenario), truth in zip(members, truths, strict=True):
         own = {name: rows[rows.participant_id == f"sub-{seed}"] for name, rows in found.items()}
         ours = own["default"]
         row = {"group": group, "seed": seed, "high": (ours.confidence[:1] == "high").any()}
+        row["usual"] = scenario.snr_db == 5 and scenario.electrodes >= 31
         if truth.foci_mm:
             places = {name: rows[["x", "y", "z"]].to_numpy(float) for name, rows in own.items()}
             places["baseline"] = [sloreta_peak(dataset, str(seed), folder / "work")]
             row |= {
-                n: dist(p[0], truth.foci_mm[0]) if len(p) else np.inf for n, p in places.items()
+                name: min(dist(p[0], focus) for focus in truth.foci_mm) if len(p) else np.inf
+                for name, p in places.items()
             }
             later = places["default"][1:][ours.confidence[1:] == "high"]
             row |= {
-                "usual": scenario.snr_db == 5 and scenario.electrodes >= 31,
                 "radius": ours.radius_mm[:1].max(),
                 "spread": follows_spread(ours, truth, scenario.mark_error_s),
-                "followers": [min(dist(p, f) for f in truth.followers_mm) for p in later],
+                "followers": [
+                    min(dist(p, f) for f in (*truth.foci_mm[1:], *truth.followers_mm))
+                    for p in later
+                ],
             }
         yield row
 
@@ -115,35 +103,23 @@ def real(folder):
     source, rows = real_data() / "scalp-seizures", []
     for recipe in RECIPES:
         for row in findings(source, folder / recipe, recipe).query("rank == 1").itertuples():
-            place = f"{row.hemisphere} {row.region} ({row.x:.0f}, {row.y:.0f}, {row.z:.0f})"
+            place = scalp.named_place(row)
             rows.append([f"`{row.participant_id}`", f"`{recipe}`", place, row.confidence])
-    quiet = shutil.copytree(source, folder / "quiet", copy_function=shutil.copyfile)
-    events = next(quiet.glob("sub-temporal/eeg/*_events.tsv"))
-    # Marks without a duration would be merged into one seizure.
-    marks = [(onset, 10, "seizure") for onset in range(35, 330, 15)]
-    write_tsv(events, ("onset", "duration", "trial_type"), marks)
+    quiet = scalp.marks_in_real_background(folder)
     found = findings(quiet, folder / "marks", "default", "--participant-label", "temporal")
     return sorted(rows), found.query("rank == 1").confidence == "high"
 
 
 def targets(results, real_alarms):
-    main, off, empty = (results[results.group == group] for group in (MAIN, OFF, EMPTY))
+    main, off = (results[results.group == group] for group in (MAIN, OFF))
     distinct = results[~results.group.isin([OFF, EMPTY])]
-    usual = distinct[distinct.usual.astype(bool)]
-    slow = usual[~usual.group.isin(FAST)]
-    sure = results[results.high & (results.group != EMPTY)]
     followers = distinct.followers.explode().dropna()
     return [
         ["Onset within 15 mm, 71 electrodes", "at least 85 %", counted(main.default <= NEAR_MM)],
         ["The same with marks 1–2 s off", "within 5 points", counted(off.default <= NEAR_MM)],
         ["Order of spread recovered, 71 electrodes", "", counted(main.spread.astype(bool))],
-        ["`high` onsets within 15 mm", "at least 90 %", counted(sure.default <= NEAR_MM)],
         ["`high` later regions within 15 mm", "at least 90 %", counted(followers <= NEAR_MM)],
-        ["Marked `high`, at 5 dB with 31 or more sensors", "at least 60 %", counted(usual.high)],
-        ["The same without the two cases of fast spread", "", counted(slow.high)],
-        ["`radius_mm` holds the truth", "85–95 %", counted(distinct.default <= distinct.radius)],
-        ["Marked `high` with no seizure", "at most 5 %", counted(empty.high)],
-        ["The same in the real background of `sub-temporal`", "at most 5 %", counted(real_alarms)],
+        *scalp.confidence_targets(results, distinct, real_alarms),
     ]
 
 
@@ -156,19 +132,6 @@ def render(results, real_rows, real_alarms):
         "baseline": "sLORETA of the raw EEG, whitened, power in the 3 s after the mark",
     }
     by_way = [[way, errors(main[name])] for name, way in ways.items()]
-    wrong = seizures.high & (seizures.default > NEAR_MM)
-    by_group = [
-        [
-            *(group, len(rows), errors(rows.default), errors(rows.baseline)),
-            *(rows.spread.sum(), rows.high.sum(), wrong[rows.index].sum()),
-        ]
-        for group, rows in seizures.groupby("group", sort=False)
-    ]
-    header = ["Case", "n", "`default`", "sLORETA", "Spread right", "`high`", "`high` and wrong"]
-    failures = [
-        [r.group, r.seed, f"{r.default:.0f}", f"{r.radius:.0f}", "high" if r.high else "low"]
-        for r in seizures[(seizures.default > 25) | wrong].itertuples()
-    ]
     return f"""
 # Accuracy of `dsi`
 
@@ -190,9 +153,10 @@ at the mark, so `direct` sees mostly background.
 
 {markdown(["Method", "Within 15 mm, median error"], by_way)}
 
-The share within 15 mm and the median error by case. Three seizures show only large effects.
+The share within 15 mm and the median error by case. With two foci either counts, and the spread
+cannot be right. Ten seizures show only large effects.
 
-{markdown(header, by_group)}
+{scalp.by_case(seizures, **{"Spread right": "spread"})}
 
 ## Real seizures
 
@@ -204,9 +168,7 @@ designed, so they are a check and no estimate of accuracy. There is no real MEG 
 
 ## Failures
 
-Every simulated onset of `default` that is over 25 mm off, or `high` and over 15 mm off.
-
-{markdown(["Case", "Seed", "Error (mm)", "`radius_mm`", "Confidence"], failures)}
+{scalp.failures(seizures)}
 """
 
 

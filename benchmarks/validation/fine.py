@@ -1,6 +1,5 @@
 """How near ``fine`` puts the primary source, and whether its confidence can be trusted."""
 
-import shutil
 import tempfile
 from math import dist
 from pathlib import Path
@@ -8,39 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import markdown, real_data, run_app
-from benchmarks.validation._fine_baselines import best_contact, sloreta_peak
-from bids_ictal.simulate.bids import start_dataset, write_tsv
+from benchmarks.harness import counted, markdown, real_data, run_app
+from benchmarks.validation import _scalp as scalp
+from benchmarks.validation._baselines import best_contact, sloreta_peak
+from benchmarks.validation._scalp import EMPTY, NEAR_MM, errors
+from bids_ictal.simulate.bids import start_dataset
 from bids_ictal.simulate.scalp import ALL_ARTEFACTS, Scenario, write_participant
 
-SEED = 50_000  # the defaults were chosen on seeds under 2,000
-NEAR_MM = 15
+SEED = 50_000  # the defaults were chosen on seeds under 4,000
 FAST, SLOW = "Followers after 0.1 s", "Followers after 2 s"
-OFF, EMPTY, ECOG = "The same 50, marks 1–2 s off", "No seizure", "ECoG grid"
-FACTORS = {
-    "19 electrodes": {"electrodes": 19},
-    "76 electrodes": {"electrodes": 76},
-    "256 electrodes": {"electrodes": 256},
-    "−5 dB": {"snr_db": -5},
-    "0 dB": {"snr_db": 0},
-    "10 dB": {"snr_db": 10},
-    "Deep source": {"site": "deep"},
-    "Mesial temporal source": {"site": "mesial temporal"},
-    "Patches of 5 mm radius": {"patch_radius_mm": 5},
-    "Patches of 25 mm radius": {"patch_radius_mm": 25},
-    "Chirp": {"pattern": "chirp"},
-    "Spike-wave": {"pattern": "spike-wave"},
-    "Low-voltage fast, −3 dB": {"pattern": "fast", "snr_db": -3},
-    "Followers that echo the driver": {"coupling": "echo"},
-    "Followers with their own rhythm": {"coupling": "independent"},
-    "Two independent foci": {"foci": 2},
-    "Wrong head": {"head": "wrong"},
-    "Muscle, eye movement and heart too": {"artefacts": ALL_ARTEFACTS},
-    "Only 5 s before the onset": {"before_s": 5},
-    "Nothing before the onset": {"before_s": 0},
-    "MEG, 306 channels": {"sensors": "meg"},
-}
-COSTLY = ("256 electrodes", "MEG, 306 channels")
+OFF, ECOG = "The same 50, marks 1–2 s off", "ECoG grid"
 
 
 def cases():
@@ -54,10 +30,10 @@ def cases():
         seed, error_s = next(seeds), rng.choice([-1, 1]) * rng.uniform(1, 2)
         yield (FAST, SLOW)[number % 2], seed, spreading(number)
         yield OFF, seed, spreading(number, mark_error_s=error_s)
-    for group, changes in FACTORS.items():
-        for number in range(3 if group in COSTLY else 6):
+    for group, changes, count in scalp.factor_sizes():
+        for number in range(count):
             yield group, next(seeds), spreading(number, **changes)
-    for number in range(12):
+    for number in range(20):
         yield ECOG, next(seeds), spreading(number, sensors="ecog", patch_radius_mm=6, before_s=20)
     for number in range(40):
         before_s = (30, 10)[number % 2]
@@ -120,59 +96,26 @@ def real(folder):
     source, rows = real_data() / "scalp-seizures", []
     for preset in ("default", "published"):
         for name, row in answers(source, folder / preset, "--preset", preset).iterrows():
-            place = f"{row.hemisphere} {row.region} ({row.x:.0f}, {row.y:.0f}, {row.z:.0f})"
-            rows.append([f"`{name}`", f"`{preset}`", place, row.confidence])
+            rows.append([f"`{name}`", f"`{preset}`", scalp.named_place(row), row.confidence])
     for label in ("clinic", "temporal"):
         place = "({:.0f}, {:.0f}, {:.0f})".format(*sloreta_peak(source, label, folder / "work"))
         rows.append([f"`sub-{label}`", "sLORETA", place, ""])
-    quiet = shutil.copytree(source, folder / "quiet", copy_function=shutil.copyfile)
-    events = next(quiet.glob("sub-temporal/eeg/*_events.tsv"))
-    marks = [(onset, 10, "seizure") for onset in range(35, 335, 15)]
-    write_tsv(events, ("onset", "duration", "trial_type"), marks)
+    quiet = scalp.marks_in_real_background(folder)
     found = answers(quiet, folder / "marks", "--participant-label", "temporal")
     return sorted(rows), found.confidence == "high"
 
 
-def counted(hits):
-    return f"{100 * hits.mean():.3g} % ({hits.sum()} of {len(hits)})" if len(hits) else "n/a"
-
-
-def errors(values):
-    return f"{100 * (values <= NEAR_MM).mean():.0f} %, {values.median():.0f} mm"
-
-
 def render(results, real_rows, real_alarms):
     seizures = results[results.group != EMPTY]
-    scalp, grid = seizures[seizures.group != ECOG], seizures[seizures.group == ECOG]
-    main, off = scalp[scalp.group.isin([FAST, SLOW])], scalp[scalp.group == OFF]
-    distinct = scalp[scalp.group != OFF]
-    high, usual = distinct[distinct.high], distinct[distinct.usual]
+    outside, grid = seizures[seizures.group != ECOG], seizures[seizures.group == ECOG]
+    main, off = outside[outside.group.isin([FAST, SLOW])], outside[outside.group == OFF]
     targets = [
         ["Within 15 mm, first two cases", "at least 80 %", counted(main.default <= NEAR_MM)],
         ["The same by `published`", "", counted(main.published <= NEAR_MM)],
         ["The same by the sLORETA power peak", "", counted(main.baseline <= NEAR_MM)],
         ["The same with marks 1–2 s off", "within 5 points", counted(off.default <= NEAR_MM)],
-        ["`high` findings within 15 mm", "at least 90 %", counted(high.default <= NEAR_MM)],
-        ["Marked `high`, at 5 dB with 31 or more sensors", "at least 60 %", counted(usual.high)],
-        ["`radius_mm` holds the truth", "85–95 %", counted(distinct.default <= distinct.radius)],
-        [
-            "Marked `high` with no seizure",
-            "at most 5 %",
-            counted(results.high[results.group == EMPTY]),
-        ],
-        ["The same in the real background of `sub-temporal`", "at most 5 %", counted(real_alarms)],
+        *scalp.confidence_targets(results, outside[outside.group != OFF], real_alarms),
     ]
-    by_group = [
-        [
-            group,
-            len(rows),
-            *(errors(rows[name]) for name in ("default", "published", "baseline")),
-            rows.high.sum(),
-            (rows.high & (rows.default > NEAR_MM)).sum(),
-        ]
-        for group, rows in scalp.groupby("group", sort=False)
-    ]
-    header = ["Case", "n", "`default`", "`published`", "sLORETA", "`high`", "`high` and wrong"]
     ways = {
         "default": "`fine`",
         "published": "`fine`, published",
@@ -180,18 +123,6 @@ def render(results, real_rows, real_alarms):
         "nearest": "The contact nearest to the truth",
     }
     under_grid = [[way, errors(grid[name])] for name, way in ways.items()]
-    failures = [
-        [
-            row.group,
-            row.seed,
-            f"{row.default:.0f}",
-            f"{row.radius:.0f}",
-            "high" if row.high else "low",
-        ]
-        for row in seizures[
-            (seizures.default > 25) | (seizures.high & (seizures.default > NEAR_MM))
-        ].itertuples()
-    ]
     return f"""
 # Accuracy of `fine`
 
@@ -208,10 +139,10 @@ seeds. The three rows on `high` and the radius pool all cases but the wrong mark
 {markdown(["Measure", "Target", "Measured"], targets)}
 
 The share of primary sources within 15 mm of the driving patch's centre, and the median error. With
-two foci either counts. Six seizures show only large effects. sLORETA is the peak of power in the
+two foci either counts. Ten seizures show only large effects. sLORETA is the peak of power in the
 3 s after the mark, whitened by the baseline.
 
-{markdown(header, by_group)}
+{scalp.by_case(outside)}
 
 ## Simulated seizures under a grid
 
@@ -232,9 +163,7 @@ designed, so they are a check and no estimate of accuracy. There is no real MEG 
 
 ## Failures
 
-Every simulated answer of `default` that is over 25 mm off, or `high` and over 15 mm off.
-
-{markdown(["Case", "Seed", "Error (mm)", "`radius_mm`", "Confidence"], failures)}
+{scalp.failures(seizures)}
 """
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from benchmarks.harness import markdown, real_data, run_app
+from benchmarks.harness import counted, markdown, real_data, run_app
 from benchmarks.real_background import backgrounds, write_injected
 from bids_ictal.simulate.bids import start_dataset
 from bids_ictal.simulate.ieeg import Scenario, write_participant
@@ -26,10 +26,10 @@ RANKINGS = {
     "fragility": "Fragility",
 }
 INJECTED = [
-    ("Louder copies, 8–40 ms later", "copies", 20),
-    ("Louder followers with their own rhythm, 0.5–4 s later", "recruited", 20),
-    ("Louder copies of a pure sinusoid", "sine", 10),
-    ("Nothing added", None, 30),
+    ("Louder copies, 8–40 ms later", "copies", 40),
+    ("Louder followers with their own rhythm, 0.5–4 s later", "recruited", 40),
+    ("Louder copies of a pure sinusoid", "sine", 20),
+    ("Nothing added", None, 80),
 ]
 ONLY = ("--analyses", "outflow", "--nprocs", "1")
 PARTNERS = ("power_rise", "epileptogenicity", "fragility")
@@ -181,11 +181,7 @@ def false_alarms(folder):
 
 
 def share(values):
-    return f"{np.mean(values):.0%}" if len(values) else "n/a"
-
-
-def count(values):
-    return f"{share(values)} ({np.sum(values)} of {len(values)})"
+    return f"{100 * np.mean(values):.0f} %" if len(values) else "n/a"
 
 
 def page():
@@ -197,12 +193,16 @@ def page():
     seizures = results[results.group != EMPTY]
     of = dict(list(results.groupby("group")))
     targets = [
-        ["First contact right, with louder followers", "at least 90 %", count(of[LOUDER].drive)],
-        ["The same with marks 1–2 s off", "within 5 points", count(of[OFF].drive)],
-        ["`high` findings on a true contact", "at least 90 %", count(results[results.high].drive)],
-        ["Seizures with louder followers marked `high`", "at least 60 %", count(of[LOUDER].high)],
-        ["Marks with no seizure marked `high`", "at most 5 %", count(of[EMPTY].high)],
-        ["A true driver's rank interval includes 1", "85–95 %", count(seizures.covered)],
+        ["First contact right, with louder followers", "at least 90 %", counted(of[LOUDER].drive)],
+        ["The same with marks 1–2 s off", "within 5 points", counted(of[OFF].drive)],
+        [
+            "`high` findings on a true contact",
+            "at least 90 %",
+            counted(results[results.high].drive),
+        ],
+        ["Seizures with louder followers marked `high`", "at least 60 %", counted(of[LOUDER].high)],
+        ["Marks with no seizure marked `high`", "at most 5 %", counted(of[EMPTY].high)],
+        ["A true driver's rank interval includes 1", "", counted(seizures.covered)],
     ]
 
     def breakdown(rows, key):
@@ -233,7 +233,8 @@ One seizure a patient, through the whole app: 32 to 64 contacts on a grid or on 
 500 Hz, a driver 5 to 18 dB over its background, 3 to 9 followers 1.5 to 3 times as loud, unequal
 gains, a live reference, volume conduction, background rhythms and interictal spikes. The defaults
 were chosen on other seeds, of this simulator among others. A neighbour of the driver counts as
-wrong.
+wrong. Ranks are whole numbers, so an interval cannot hold the truth less often than the first
+contact is right.
 
 {markdown(["Measure", "Target", "Measured"], targets)}
 
@@ -270,7 +271,7 @@ rhythm that is visible on BTM1–4 follows after the mark.
 
 Real background is harder than the simulator's. `sub-pt01`'s awake run has no seizure, but theta and
 beta power rise for seconds in its middle. Of marks put on each second from 5 to 12 s,
-{count(alarms)} are `high`. This run was in view when the thresholds were set.
+{counted(alarms)} are `high`. This run was in view when the thresholds were set.
 
 ## Failures of the default
 

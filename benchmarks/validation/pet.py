@@ -20,6 +20,7 @@ NEAR_MM = 20.0
 HEADER = [
     "Rank 1 within 20 mm",
     "Median error",
+    "Within its radius",
     "Confident and right",
     "Confident and wrong",
     "Healthy: confident",
@@ -48,14 +49,18 @@ def write_people(root, write, scenario, seed, patients, healthy):
 
 
 def first_findings(root, foci, analysis, *options):
-    """For each person, the position of rank 1 and whether any finding is confident."""
+    """For each person, the position of rank 1, whether any finding is confident, and the radius."""
     output = root.with_name("output")
     tables = run_app(root, output, "--analyses", analysis, "--participant-label", *foci, *options)
     shutil.rmtree(output)
     assert (tables["status"].status == "done").all(), tables["status"].to_string()
     rows = tables["findings"].query("analysis == @analysis and event == 'all'")
     return {
-        label: (own.iloc[0][["x", "y", "z"]].to_numpy(float), (own.confidence == "high").any())
+        label: (
+            own.iloc[0][["x", "y", "z"]].to_numpy(float),
+            (own.confidence == "high").any(),
+            own.radius_mm.iloc[0],
+        )
         for label, own in rows.groupby("participant_id")
     }
 
@@ -63,7 +68,8 @@ def first_findings(root, foci, analysis, *options):
 def summary(found, foci):
     ill = [label for label, focus in foci.items() if focus]
     well = [label for label in foci if label not in ill]
-    answers = [found.get(label, (np.inf, False)) for label in ill]
+    answers = [found.get(label, (np.inf, False, 0.0)) for label in ill]
+    radii = np.array([answer[2] for answer in answers])
     errors = np.array(
         [np.linalg.norm(a[0] - np.array(foci[k])) for a, k in zip(answers, ill, strict=True)]
     )
@@ -71,6 +77,7 @@ def summary(found, foci):
     return [
         f"{near.sum()}/{len(ill)}",
         f"{np.median(errors):.1f} mm",
+        "n/a" if np.isnan(radii).any() else f"{(errors <= radii).sum()}/{len(ill)}",
         (near & sure).sum(),
         (~near & sure).sum(),
         f"{sum(found[label][1] for label in well if label in found)}/{len(well)}",

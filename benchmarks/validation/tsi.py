@@ -108,7 +108,7 @@ def spread_rows():
         output = analyse(root, "default")
         scores["default"].append(score(output, truth))
         scores["dipoles"].append(dipole_score(output, truth))
-        if number < 5:
+        if number < 10:
             scores["published"].append(score(analyse(root, "paper", ANY_LOBE, "published"), truth))
     yield from (summary("MEG", method, own) for method, own in scores.items())
     eeg = participants(1, 6, replace(BASE, electrodes=64))
@@ -118,7 +118,9 @@ def spread_rows():
 def detection_rows():
     for case, size in enumerate((5.0, 0.0), start=2):
         found = total = false = minutes = near = count = 0
-        for root, truth in participants(case, 4, replace(BASE, marked=False, size=size)):
+        for root, truth in participants(
+            case, 10 if size else 4, replace(BASE, marked=False, size=size)
+        ):
             output = analyse(root, "out")
             peaks = np.array(truth.peaks[0] if size else [])
             late = output.table("Candidates").onset.to_numpy(float)[:, None] - peaks
@@ -132,7 +134,7 @@ def detection_rows():
         yield [name, f"{minutes:.1f}", sensitivity, f"{false / minutes:.2f}", origin]
 
 
-def null_rows(recordings=3, sets=10):
+def null_rows(recordings=5, sets=20):
     """Each recording is marked at random several times, since simulating it is the slow part."""
     hits = high = runs = 0
     rng = np.random.default_rng(SEED)
@@ -200,7 +202,7 @@ largest peak within 50 ms of its mark: it gives a place, and no spread.
 
 ## Marks with no spike under them
 
-Three such recordings without spikes, each marked at random 10 times, on a 10 mm grid.
+Five such recordings without spikes, each marked at random 20 times, on a 10 mm grid.
 Target: a significant voxel in about 5 %.
 
 {markdown(["Runs", "With a significant voxel", "High confidence"], list(null_rows()))}
@@ -208,8 +210,7 @@ Target: a significant voxel in about 5 %.
 ## Detection
 
 The same MEG, with heartbeat and blinks and without marks. Targets: 80 % found, and at most one
-false mark a minute. Smaller spikes are found less often. The origin column has too few participants
-to show whether candidates serve as well as marks.
+false mark a minute. Smaller spikes are found less often.
 
 {markdown(detection, list(detection_rows()))}
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from nibabel.affines import apply_affine
 
-from benchmarks.validation import anatomy as measures
+from benchmarks.validation import _registration as measures
+from benchmarks.validation._real_head import dipole_scan
 from bids_ictal import storage
 from bids_ictal.anatomy import atlas, template
 from bids_ictal.anatomy.geometry import head_geometry
@@ -66,7 +67,7 @@ def test_the_auditory_response_is_in_the_superior_temporal_cortex(
     assert (head.tier, head.poor_fit) == (tier, False)
     whitener, _ = mne.cov.compute_whitener(noise, response.info, verbose="error")
     field = whitener @ response.get_data(tmin=0.08, tmax=0.11).mean(axis=1)
-    x, y, z = measures.dipole_scan(head, whitener, field[:, None])[0]
+    x, y, z = dipole_scan(head, whitener, field[:, None])[0]
     assert np.linalg.norm([x + 56, y + 28, z - 10]) < 18  # the left planum temporale
     if folder:
         assert not list(storage.template_cache().glob("*transfer*"))
