@@ -93,9 +93,13 @@ def _strength(group: list[_Vote]) -> tuple[float, ...]:
 
 
 def _fitness(vote: _Vote, focus: list[_Vote]) -> tuple[float, ...]:
-    """To stand for the focus: confident, with a stated uncertainty, and near to the votes."""
-    bounded = vote.finding.radius_mm is not None or vote.finding.rank_interval is not None
-    return vote.finding.confident, bounded, _strength([vote, *focus])[-1]
+    """To stand for the focus: confident, an onset with a stated uncertainty, near to the votes.
+
+    A change of metabolism or perfusion is wider than the onset, and has no role in the spread.
+    """
+    found = vote.finding
+    bounded = found.role is not None and bool(found.radius_mm or found.rank_interval)
+    return found.confident, bounded, _strength([vote, *focus])[-1]
 
 
 def _separation(a: Finding, b: Finding) -> float:

@@ -57,7 +57,9 @@ FINDINGS: Dictionary = {
         "Whether the data support the finding.", high="They do", low="They do not, or only weakly"
     ),
     "lobe": _column("The lobe of that region."),
-    "radius_mm": _column("Radius around a source that holds the truth 9 times in 10.", "mm"),
+    "radius_mm": _column(
+        "Holds the true source 9 times in 10; for PET and SPECT, the centre of the change.", "mm"
+    ),
     "rank_low": _column("Best rank of a contact in 9 of 10 resamplings."),
     "rank_high": _column("Worst rank of a contact in 9 of 10 resamplings."),
     "note": _column("Remarks; for consensus, what supports the place and what conflicts with it."),

@@ -28,6 +28,8 @@ _FINDING_COLUMNS = [
     "y",
     "z",
     "radius_mm",
+    "rank_low",
+    "rank_high",
     "score",
     "latency",
     "confidence",

@@ -28,6 +28,15 @@ def test_agreeing_analyses_make_one_confident_focus():
     assert focus.note == "Supported by fine (2 of 2), dsi."
 
 
+def test_a_focus_lies_at_the_onset_rather_than_at_the_hypometabolism():
+    def pooled(role, place):
+        return [Result(None, (Finding(1.0, True, role, position_mm=place, radius_mm=10.0),))]
+
+    votes = {"pet": pooled(None, LEFT), "siscom": pooled(None, LEFT)}
+    (focus,) = consensus(votes | {"fine": pooled("primary", NEAR_LEFT)}).findings
+    assert focus.position_mm == NEAR_LEFT
+
+
 def test_two_foci_are_never_averaged():
     found = consensus({"fine": seizures(LEFT, RIGHT, LEFT, RIGHT)}).findings
     assert {focus.position_mm for focus in found} == {LEFT, RIGHT}

@@ -49,7 +49,7 @@ def mean_fragility(clip: Clip, window: Span) -> Array:
     """The mean over half-overlapping 250 ms windows; longer and fewer ones for many contacts."""
     recorded = clip.recorded.between(*window)
     data = filters.notch(centred(recorded.data), recorded.rate, clip.line_frequency)
-    data = data / np.maximum(data.std(axis=1, keepdims=True), 1e-30)
+    data = data / max(data.std(), 1e-30)
     contacts, samples = data.shape
     length = max(round(_FRAGILITY_S * recorded.rate), 2 * contacts)
     if length > samples or contacts < 3:
