@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from bids_ictal.anatomy import harvard_oxford, template
 from bids_ictal.anatomy.normalisation import mni6_warp
+from bids_ictal.anatomy.shipped import derived
 from bids_ictal.anatomy.volumes import Volume, grid_points
 
 OUTSIDE = "n/a"
@@ -73,6 +74,10 @@ def locate(points_mm: ArrayLike) -> list[Place]:
 @functools.cache
 def segments() -> Segments:
     """The likeliest cortical region without a threshold, on the 2 mm grid of MNI space."""
+    return derived("segments", ("atlas", "harvard_oxford", "normalisation", "warps"), _segments)
+
+
+def _segments() -> Segments:
     atlas = harvard_oxford.reduced()
     shape, affine = template.GRID_2MM
     points = grid_points(shape, affine)

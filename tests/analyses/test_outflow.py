@@ -280,11 +280,13 @@ def test_many_more_contacts_than_a_full_model_can_hold(root):
 def test_pt01_points_to_the_clinicians_onset_contacts(real_data):
     root = real_data / "ieeg-seizures"
     onset = read_dataset(root, participants=("pt01",)).truth["pt01"].onset_contacts
-    findings = analyse(root, "pt01")[-1].findings
-    inside = [f.score for f in findings if f.channel in onset]
-    outside = [f.score for f in findings if f.channel not in onset]
-    assert findings[0].channel in onset
-    assert mannwhitneyu(inside, outside).statistic / (len(inside) * len(outside)) >= 0.7
+    pooled = analyse(root, "pt01")[-1]
+    assert pooled.findings[0].channel in onset
+    for measure in ("score", "fragility"):
+        values = column(pooled, measure)
+        inside = [values.pop(name) for name in onset]
+        wins = mannwhitneyu(inside, list(values.values())).statistic
+        assert wins / (len(inside) * len(values)) >= 0.75
 
 
 def test_grid76_has_both_onset_contacts_in_its_top_five(real_data):
