@@ -15,7 +15,7 @@ from benchmarks.validation._scalp import EMPTY, NEAR_MM, errors
 from bids_ictal.simulate.bids import start_dataset
 from bids_ictal.simulate.scalp import ALL_ARTEFACTS, Scenario, write_participant
 
-SEED = 120_000  # the defaults were chosen on lower seeds
+SEED = 130_000  # the defaults were chosen on lower seeds
 REACHED_MM, ON_TIME_S = 20, 0.5
 USUAL = Scenario(delays_s=(2.0, 4.0), artefacts=("blinks", "muscle"), after_s=15)
 MAIN, OFF = "71 electrodes", "The same, marks 1–2 s off"

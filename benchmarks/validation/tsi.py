@@ -117,7 +117,8 @@ def spread_rows():
 
 def detection_rows():
     for case, size in enumerate((5.0, 0.0), start=2):
-        found = total = false = minutes = near = count = 0
+        found = total = false = minutes = 0
+        scores = []
         for root, truth in participants(
             case, 10 if size else 4, replace(BASE, marked=False, size=size)
         ):
@@ -126,12 +127,21 @@ def detection_rows():
             late = output.table("Candidates").onset.to_numpy(float)[:, None] - peaks
             hits = (late > -0.05) & (late < 0.15)
             found, false = found + hits.any(axis=0).sum(), false + (~hits.any(axis=1)).sum()
-            total, minutes, count = total + len(peaks), minutes + BASE.duration_s / 60, count + 1
-            near += score(output, truth)["error"] <= NEAR_MM
+            total, minutes = total + len(peaks), minutes + BASE.duration_s / 60
+            scores.append(score(output, truth))
         sensitivity = f"{found} of {total} ({found / total:.0%})" if total else "n/a"
-        origin = f"{near} of {count}" if total else "n/a"
+        errors = np.array([each["error"] for each in scores])
+        high = np.array([each.get("high", False) for each in scores])
+        origin = f"{np.sum(errors <= NEAR_MM)} of {len(errors)}; worst {errors.max():.0f} mm"
         name = "With spikes" if size else "Without"
-        yield [name, f"{minutes:.1f}", sensitivity, f"{false / minutes:.2f}", origin]
+        yield [
+            name,
+            f"{minutes:.1f}",
+            sensitivity,
+            f"{false / minutes:.2f}",
+            origin if total else "n/a",
+            np.sum(high & ((errors > NEAR_MM) | (not total))),
+        ]
 
 
 def null_rows(recordings=5, sets=20):
@@ -177,6 +187,7 @@ def page():
     spread += ["Order right", "Delays within 20 ms", "The same in the map", "Within its radius"]
     spread += ["High confidence", "High and beyond 15 mm"]
     detection = ["Recordings", "Minutes", "Found", "False marks a minute", "Origin within 15 mm"]
+    detection += ["High and wrong"]
     auditory = ["Ear", "Anatomy", "Rank 1", "From Heschl's gyrus, mm", "Latency, ms", "Confidence"]
     return f"""
 # Accuracy of `tsi`

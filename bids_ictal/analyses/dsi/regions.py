@@ -15,10 +15,12 @@ from bids_ictal.numerics.types import Array
 _REACH_MM = 40.0
 _RESAMPLES = 10
 # What resampling cannot see: a patch is not a dipole, and all the heads share the template's shape.
-# The likelihoods are wide on purpose, and so count for less. Both numbers are fitted on
+# The likelihoods are wide on purpose, and so count for less. These numbers are fitted on
 # simulated seizures other than those of the validation suite.
 _UNSEEN_MM = {"freesurfer": 8.0, "t1w": 8.0, "template": 10.5}
 _SPREAD_WEIGHT = 0.7
+# A vague fit is often of two sources' mixture, so its error grows far faster than its spread.
+_SHARP_MM, _TAIL = 15.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class Region:
         """The distance from ``centre_mm`` that holds the source 9 times in 10."""
         spread = np.sqrt(self.weights @ np.sum((self.points_mm - centre_mm) ** 2, axis=1))
         unseen = _UNSEEN_MM[head.tier]
-        return float(np.linalg.norm([_SPREAD_WEIGHT * spread, unseen, head.fit_error_mm or 0]))
+        radius = float(np.linalg.norm([_SPREAD_WEIGHT * spread, unseen, head.fit_error_mm or 0]))
+        return radius + _TAIL * max(radius - _SHARP_MM, 0)
 
 
 def new_patterns(data: Array, known: Array, count: int) -> Array:

@@ -88,7 +88,8 @@ def _against_controls(placed: Placed, controls: Controls, options: PetOptions) -
         )
         for cluster in find_clusters(found.statistic, found.threshold, options.min_voxels)
     ]
-    foci = clusters.with_radii(foci, found.statistic / found.spread)
+    if options.statistic == "pseudo-t":
+        foci = clusters.with_radii(foci, found.statistic / found.spread)
     reasons = []
     if misfit:
         reasons.append(f"{misfit} Check the overlay, and how each was brought to MNI space.")

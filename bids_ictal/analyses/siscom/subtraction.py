@@ -58,7 +58,9 @@ def analyse_pair(event: Event, twin: Scan, context: Context, options: SiscomOpti
     found.sort(key=lambda cluster: -(cluster.values - options.threshold_sd).sum())
     test = _test(ictal, interictal, mask, sought)
     foci = [test.judge(cluster, options.alpha) for cluster in found[:_MOST_JUDGED]]
-    foci = clusters.with_radii(sorted(foci, key=lambda focus: bool(focus.doubt)), test.z)
+    foci.sort(key=lambda focus: bool(focus.doubt))
+    if options.fwhm_mm:
+        foci = clusters.with_radii(foci, test.z)
     zone = clusters.zone(foci, options.zone, "Ictal hyperperfusion")
     if options.zone == "all":
         for cluster in found[_MOST_JUDGED:]:
