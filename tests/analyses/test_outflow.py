@@ -190,7 +190,7 @@ def test_pooling_ranks_contacts_that_only_some_runs_have(root, patient):
     both = (column(first, "score")[driver] + column(second, "score")[driver]) / 2
     assert scores[driver] == pytest.approx(both, rel=0.01)
     assert scores[rare] == pytest.approx(column(second, "score")[rare], rel=0.05)
-    assert said(pooled, "1 of them show no clear seizure")
+    assert said(pooled, "1 of 3 marks show no clear seizure")
 
 
 def test_seizures_from_two_places_give_a_pooled_doubt(root, patient):

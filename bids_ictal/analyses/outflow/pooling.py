@@ -11,6 +11,7 @@ from bids_ictal.analyses.outflow.contacts import MEASURES, Contacts, rank_interv
 from bids_ictal.analyses.outflow.options import OutflowOptions
 from bids_ictal.analyses.results import BrainMap, Flow, Product, Result, Table
 from bids_ictal.anatomy.records import Point
+from bids_ictal.inputs.names import natural_order
 from bids_ictal.numerics.types import Array
 
 _DRAWS = 400
@@ -22,7 +23,7 @@ def pool(results: Sequence[Result], context: Context, options: OutflowOptions) -
     """The mean of each contact's measures over the seizures in which it was usable."""
     if len(results) == 1:
         return _only(results[0])
-    names = tuple(sorted({str(f.channel) for result in results for f in result.findings}))
+    names = tuple(sorted({str(f.channel) for r in results for f in r.findings}, key=natural_order))
     seen = np.array([result.measured["SeizureSeen"] for result in results])
     discounted = options.rank_by == "drive" and seen.any() and not seen.all()
     weights = np.where(seen, 1.0, _UNSEEN_WEIGHT) if discounted else np.ones(len(results))
@@ -41,14 +42,18 @@ def pool(results: Sequence[Result], context: Context, options: OutflowOptions) -
     if not doubts and options.rank_by == "dtf" and not any(_sure(r, names[first]) for r in results):
         doubts = [f"No single seizure points to {names[first]} with confidence."]
     agreeing = sum(result.findings[0].channel == names[first] for result in results)
-    notes = [f"{names[first]} ranks first in {agreeing} of {len(results)} seizures."]
+    tally = f"{names[first]} ranks first in {agreeing} of {len(results)} seizures."
+    best, *others = contacts.findings(confident=not doubts)
+    notes = [tally] * (agreeing < len(results))
     if discounted:
-        notes.append(f"{(~seen).sum()} of them show no clear seizure and hardly count.")
+        notes.append(
+            f"{(~seen).sum()} of {len(seen)} marks show no clear seizure and hardly count."
+        )
     if len({len(names), *(len(result.findings) for result in results)}) > 1:
         notes.append("The usable contacts differ; each is averaged over the seizures that have it.")
     return Result(
         None,
-        contacts.findings(confident=not doubts),
+        (replace(best, note=tally), *others),
         (contacts.table(), *contacts.maps(), *_flows(results, names, weights)),
         reasons=(*doubts, *notes),
         measured={"Seizures": len(results), "Stability": round(steadiness, 3)},
@@ -106,11 +111,14 @@ def _resample(scores: Array, spreads: Array, weights: Array, rng: np.random.Gene
     """Draw the seizures that count with replacement, and each one's scores within their spread."""
     counting = weights == weights.max()
     place = np.argsort(np.argsort(-_mean(scores, weights), kind="stable"))
+    # Scores are positive, so each varies log-normally about its own value.
+    widths = np.sqrt(np.log1p((spreads / np.maximum(scores, 1e-12)) ** 2))
     repeats = np.empty((_DRAWS, scores.shape[1]))
     for repeat in repeats:
         drawn = weights.copy()
         drawn[counting] = rng.multinomial(counting.sum(), [1 / counting.sum()] * counting.sum())
-        repeat[:] = _mean(scores + spreads * rng.normal(size=scores.shape)[:, place], drawn)
+        noise = rng.normal(size=scores.shape)[:, place]
+        repeat[:] = _mean(scores * np.exp(widths * noise - widths**2 / 2), drawn)
     return repeats
 
 
