@@ -39,7 +39,6 @@ class Space:
     t1w: Path | None = None
     warp: Warp = field(default_factory=lambda: Warp(np.eye(4)))
     t1w_axes: Array = field(default_factory=lambda: np.eye(3))  # unit vectors, as columns
-    resemblance: float | None = None  # local correlation with the template, from −1 to 1
     caveats: tuple[str, ...] = ()
 
     def points_to_mni(self, points_mm: ArrayLike) -> Array:
@@ -115,7 +114,7 @@ def _build(files: AnatomyFiles, t1w: Path) -> Space:
         return Space(caveats=(failure,))
     tier: Tier = "freesurfer" if freesurfer.surface_paths(files.freesurfer) else "t1w"
     axes = unit(image.affine[:3, :3].T).T
-    return Space(tier, t1w, warp, axes, normalisation.resemblance(image, warp), caveats)
+    return Space(tier, t1w, warp, axes, caveats)
 
 
 def _bare_brain(files: AnatomyFiles, image: Any) -> Any:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 from bids_ictal.inputs.participants import read_participants
@@ -23,27 +22,22 @@ _NOT_AN_OUTCOME = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Outcome:
-    seizure_free: bool | None  # None without surgery, or when it is not known
-    column: str  # in lower case; empty when the table has none on outcome
-    value: str
+def read_outcomes(root: Path) -> dict[str, bool | None]:
+    """Whether each one in participants.tsv is seizure free, by label without ``sub-``.
 
-
-def read_outcomes(root: Path) -> dict[str, Outcome]:
-    """The outcome of everyone in participants.tsv, by label without ``sub-``."""
+    None stands for no surgery, or an outcome that is not known.
+    """
     return {label: _outcome(row) for label, row in read_participants(root).items()}
 
 
-def _outcome(row: Mapping[str, str]) -> Outcome:
-    outcomes = [
-        Outcome(_is_seizure_free(scale, column, cell), column, cell)
+def _outcome(row: Mapping[str, str]) -> bool | None:
+    readings = (
+        _is_seizure_free(scale, column, cell)
         for scale in _SCALES
         for column, cell in row.items()
         if scale in column and not _NOT_AN_OUTCOME.search(column)
-    ]
-    known = (outcome for outcome in outcomes if outcome.seizure_free is not None)
-    return next(known, outcomes[0] if outcomes else Outcome(None, "", "n/a"))
+    )
+    return next((free for free in readings if free is not None), None)
 
 
 def _is_seizure_free(scale: str, column: str, cell: str) -> bool | None:

@@ -40,7 +40,7 @@ def run_group(settings: Settings) -> ExitCode:
         warnings.append(f"No outcomes are used. {error}")
     for warning in warnings:
         log.warning("%s", warning)
-    free = {f"sub-{k}": o.seizure_free for k, o in outcomes.items() if o.seizure_free is not None}
+    free = {f"sub-{k}": known for k, known in outcomes.items() if known is not None}
     if not settings.participants:
         absent = sorted({f"sub-{label}" for label in outcomes} - {ledger.name for ledger in found})
         problems |= dict.fromkeys(absent, "No results: run the participant level.")

@@ -1,7 +1,7 @@
 import pytest
 
 from bids_ictal.inputs.dataset import read_dataset
-from bids_ictal.inputs.outcomes import Outcome, read_outcomes
+from bids_ictal.inputs.outcomes import read_outcomes
 from tests.inputs.builders import list_channels, put, signal_path
 
 NAMES = ["A1", "A2", "A3", "A4"]
@@ -63,12 +63,12 @@ def test_outcomes_in_all_their_spellings(tmp_path, column, free, not_free, unkno
     rows = [(f"sub-{number} ", cell) for number, (cell, _) in enumerate(expected)]
     put(tmp_path / "participants.tsv", [("participant_id", column), *rows])
     found = read_outcomes(tmp_path)
-    assert [(c, found[str(n)].seizure_free) for n, (c, _) in enumerate(expected)] == expected
+    assert [(c, found[str(n)]) for n, (c, _) in enumerate(expected)] == expected
 
 
 def test_outcomes_of_public_datasets(real_data, tmp_path):
     assert read_outcomes(tmp_path) == {}
     hup = read_outcomes(real_data / "openneuro-sidecars/ds004100")
-    assert (hup["HUP060"], hup["HUP064"].seizure_free) == (Outcome(False, "engel", "3A"), True)
+    assert (hup["HUP060"], hup["HUP064"]) == (False, True)
     assert "HUP151" in hup
-    assert read_outcomes(real_data / "openneuro-sidecars/ds003029")["jh102"].seizure_free is None
+    assert read_outcomes(real_data / "openneuro-sidecars/ds003029")["jh102"] is None
