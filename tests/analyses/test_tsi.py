@@ -105,6 +105,14 @@ def test_runs_are_pooled_by_cluster_although_one_is_unreadable(tmp_path):
     assert {r["hemisphere"] for r in tables(output, "Segments") if int(r["voxels"]) > 3} == {"L"}
 
 
+def test_a_small_origin_is_found_before_far_louder_followers(tmp_path):
+    truth = simulate(tmp_path / "bids", size=4, loudness=(10, 12), spikes=20, duration_s=42)
+    findings, _ = run(tmp_path / "bids", tmp_path / "out")
+    expected = [truth.focus_mm, *truth.followers_mm]
+    assert len(findings) == len(expected)
+    assert max(map(dist, map(place, findings), expected)) < 15
+
+
 def test_published_screens_by_lobe_and_starts_at_the_earliest_voxel(marked, tmp_path):
     root, truth = marked
     findings, _ = run(root, tmp_path / "out", "", "--preset", "published")

@@ -19,7 +19,7 @@ from bids_ictal.numerics.crossings import BASELINE_BLOCKS, SEGMENT_BLOCKS
 from bids_ictal.numerics.types import Array
 
 _SCATTERED_MM = 15.0
-_LEAST_EXPLAINED = 0.7
+_LEAST_EXPLAINED = 0.8
 _ZONE_MM = 25.0
 _REPEATS = 40
 # What resampling cannot show: the grid, the source's extent, and the head model's error.

@@ -16,6 +16,8 @@ _MOST_SOURCES = 6
 _LEAST_SHARE = 0.12  # of the largest source's amplitude
 _LEAST_OF_MOMENT = 0.15  # of the energy at its peak; less may be another source's misfit
 _OVER_CHANCE = 1.2  # in energy
+# Before the first source so far there is little to misfit, so a smaller peak counts if it is clear.
+_EARLY_OF_MOMENT, _EARLY_OVER_CHANCE, _EARLY_S = 0.03, 2.0, 0.02
 _SMOOTHING_S, _MOMENT_S, _TOGETHER_S = 0.004, 0.015, 0.006
 _SPIKE_S, _LEAST_PROMINENCE = 0.04, 4.5
 _LARGE_PEAK = 0.6
@@ -95,17 +97,23 @@ def _fit(
     total, reach = np.sum(smooth**2, axis=0), round(_MOMENT_S * rate)
     least = np.maximum(_LEAST_OF_MOMENT * total, _LEAST_SHARE**2 * total.max())
     fitted: list[Dipole] = []
-    moments = np.empty((size, 0))
+    moments, earliest = np.empty((size, 0)), len(total)
     while True:
         known = dipoles.topographies(fitted, size)
         energy = _best_energy(lead_field, smooth, known)
         chance = _OVER_CHANCE * energy[:first].max()
         excess = float(np.median(energy[first:]) / (np.median(energy[:first]) + 1e-30))
         chance *= max(1, excess) if fitted else 1
-        peaks = signal.find_peaks(energy, np.maximum(least, chance))[0]
+        needed = np.maximum(least, chance)
+        if fitted:
+            early = slice(first, max(first, earliest - round(_EARLY_S * rate)))
+            clear = np.maximum(_EARLY_OF_MOMENT * total[early], _EARLY_OVER_CHANCE * chance)
+            needed[early] = np.minimum(needed[early], clear)
+        peaks = signal.find_peaks(energy, needed)[0]
         if not len(peaks) or len(fitted) == min(_MOST_SOURCES, size // 4):
             return fitted, float(np.sqrt(chance)), excess
         peak = peaks[energy[peaks].argmax()]
+        earliest = min(earliest, peak)
         moment = smooth[:, peak - reach : peak + reach + 1 : max(reach // 2, 1)]
         moments = np.hstack([moments, moment / np.linalg.norm(moment)])
         added = dipoles.fit_one(bases, moment, known)[0]
