@@ -29,6 +29,7 @@ FACTORS = {
     "Only 5 s before the onset": {"before_s": 5},
     "Nothing before the onset": {"before_s": 0},
     "MEG, 306 channels": {"sensors": "meg"},
+    "Followers 3 to 6 times as loud, 10 dB": {"loudness": (3, 6), "snr_db": 10},
 }
 EMPTY = "No seizure"
 SEIZURES_A_CASE, COSTLY_SEIZURES = 10, 4

@@ -112,7 +112,11 @@ def spread_rows():
             scores["published"].append(score(analyse(root, "paper", ANY_LOBE, "published"), truth))
     yield from (summary("MEG", method, own) for method, own in scores.items())
     eeg = participants(1, 6, replace(BASE, electrodes=64))
-    yield summary("EEG, 64", "default", [score(analyse(root, "out"), truth) for root, truth in eeg])
+    loud = participants(5, 20, replace(BASE, size=3.0, loudness=(3, 8)))
+    for case, cohort in (("EEG, 64", eeg), ("MEG, loud followers", loud)):
+        yield summary(
+            case, "default", [score(analyse(root, "out"), truth) for root, truth in cohort]
+        )
 
 
 def detection_rows():
@@ -120,7 +124,7 @@ def detection_rows():
         found = total = false = minutes = 0
         scores = []
         for root, truth in participants(
-            case, 10 if size else 4, replace(BASE, marked=False, size=size)
+            case, 30 if size else 4, replace(BASE, marked=False, size=size)
         ):
             output = analyse(root, "out")
             peaks = np.array(truth.peaks[0] if size else [])
@@ -183,7 +187,7 @@ def auditory_rows():
 
 
 def page():
-    spread = ["Sensors", "Method", "n", "Answered", "Origin within 15 mm", "Median error, mm"]
+    spread = ["Case", "Method", "n", "Answered", "Origin within 15 mm", "Median error, mm"]
     spread += ["Order right", "Delays within 20 ms", "The same in the map", "Within its radius"]
     spread += ["High confidence", "High and beyond 15 mm"]
     detection = ["Recordings", "Minutes", "Found", "False marks a minute", "Origin within 15 mm"]
@@ -202,7 +206,8 @@ no part in choosing the defaults.
 large, after 50 and 100 ms. Their peak is 5 times the background's SD on the best sensor, and their
 marks are off by 15 ms (SD). There are 1/f brain activity, alpha, heartbeat, blinks and sensor
 noise, and no ECG channel. The simulated BEM head differs from the template that is inverted by
-2 mm bumps and misplaced landmarks, which is much less than a real head does.
+2 mm bumps and misplaced landmarks, which is much less than a real head does. *Loud followers* are
+3 to 8 times as large as an origin that peaks at 3 SD.
 
 Targets: the origin within 15 mm in 85 %, the order right, and the delays within 20 ms.
 `published` runs on the first participants only, with `lobe = "any"`; it gives no answer when 10 or

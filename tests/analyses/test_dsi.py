@@ -9,7 +9,7 @@ import pytest
 from nibabel.affines import apply_affine
 
 from bids_ictal.analyses.dsi import ANALYSIS, study
-from bids_ictal.analyses.dsi.arrivals import Whitened, find_arrivals
+from bids_ictal.analyses.dsi.arrivals import Whitened, calm_before, find_arrivals
 from bids_ictal.analyses.dsi.options import DsiOptions
 from bids_ictal.analyses.dsi.selection import spectrogram_test
 from bids_ictal.analyses.results import BrainMap, Event, Spectrogram, Table
@@ -310,6 +310,20 @@ def test_a_driver_is_seen_half_a_second_before_a_louder_copy(seed):
     white = Whitened(data, data[:, :1700], 100, 50)
     arrivals = find_arrivals(white, slice(1750, None), 2060, movable=True)
     assert [times[arrival.sample] for arrival in arrivals] == pytest.approx([0, 0.6], abs=0.1)
+
+
+def test_a_faint_driver_breaks_the_calm_before_a_loud_follower():
+    rng, times = np.random.default_rng(0), np.arange(1200) / 200
+
+    def calm(driver):
+        data, quiet = rng.normal(size=(2, 8, 6000))
+        data = data[:, : len(times)]
+        data[0] += driver * np.sin(2 * np.pi * 6 * times)
+        data[1] += 20 * np.cos(2 * np.pi * 6 * times) * (times >= 2)
+        return calm_before(Whitened(data, quiet, 200, 100), 400, 0)
+
+    assert not any(calm(1.2) for _ in range(50))
+    assert np.mean([calm(0) for _ in range(500)]) == pytest.approx(0.88, abs=0.05)
 
 
 def test_the_clinic_seizure_starts_on_the_right(real_data, analyse):

@@ -25,6 +25,7 @@ _ALONE_S = (2.0, 1.5, 1.0, 0.75, 0.4)
 _SEQUEL_S, _SEQUEL_DIMENSIONS = 3.0, 3
 _BRIEF_S, _OVER_REST = (0.8, 0.5, 0.3), 1.2
 _SMEAR_S = 0.1  # the filter spreads a rise backwards
+_LULL_S, _LULL_GAP_S, _USUAL_REST = 1.5, 0.25, 0.9  # the last is a quantile
 
 
 @dataclass(frozen=True)
@@ -95,21 +96,45 @@ def _forerunner(white: Whitened, rise: int, earliest: int) -> Arrival | None:
     """
     if white.quiet is None:
         return None
-    sequel, directions = principal(white.data[:, rise : rise + round(_SEQUEL_S * white.rate)])
-    view, end = directions[:, :_SEQUEL_DIMENSIONS].T, rise - round(_SMEAR_S * white.rate)
+    sequel, view = _sequel(white, rise)
+    end = rise - round(_SMEAR_S * white.rate)
     data, quiet = view @ white.data, view @ white.quiet
     for length in (round(length_s * white.rate) for length_s in _BRIEF_S):
         if end - length < earliest or length > quiet.shape[1]:
             continue
         values, vectors = principal(data[:, end - length : end])
-        starts = np.arange(0, quiet.shape[1] - length + 1, length // 2)
-        at_rest = np.linalg.eigvalsh(window_covariances(quiet, starts, length)).max()
-        strength = values[0] / max(_OVER_REST * at_rest, _LEAKAGE * sequel[0])
+        strength = values[0] / max(_OVER_REST * _loudness(quiet, length).max(), _LEAKAGE * sequel)
         if strength >= 1:
             first = max(end - length - round(1.5 * white.rate), 0)
             start = first + rise_point((vectors[:, 0] @ data[:, first:end]) ** 2)
             return Arrival(max(start, earliest), float(strength))
     return None
+
+
+def calm_before(white: Whitened, rise: int, earliest: int) -> bool:
+    """Whether the seizure's strongest dimensions are at rest just before the sample ``rise``.
+
+    A driver that is too faint to be timed or imaged often still shows there.
+    """
+    end = rise - round(_LULL_GAP_S * white.rate)
+    length = min(end - max(earliest, 0), round(_LULL_S * white.rate))
+    if white.quiet is None or not 2 <= length <= white.quiet.shape[1]:
+        return False
+    view = _sequel(white, rise)[1]
+    power = principal(view @ white.data[:, end - length : end])[0][0]
+    return bool(power <= np.quantile(_loudness(view @ white.quiet, length), _USUAL_REST))
+
+
+def _sequel(white: Whitened, rise: int) -> tuple[float, Array]:
+    """The largest variance after the sample ``rise``, and the (n, dimension) leading directions."""
+    values, directions = principal(white.data[:, rise : rise + round(_SEQUEL_S * white.rate)])
+    return float(values[0]), directions[:, :_SEQUEL_DIMENSIONS].T
+
+
+def _loudness(data: Array, length: int) -> Floats:
+    """The largest variance in each half-overlapping stretch of ``length`` samples."""
+    starts = np.arange(0, data.shape[1] - length + 1, length // 2)
+    return np.linalg.eigvalsh(window_covariances(data, starts, length))[:, -1]
 
 
 def _pattern(white: Whitened, start: int) -> tuple[Array, float]:

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bids_ictal.analyses.dsi import imaging
-from bids_ictal.analyses.dsi.arrivals import Arrival, Whitened, find_arrivals, principal
+from bids_ictal.analyses.dsi.arrivals import (
+    Arrival,
+    Whitened,
+    calm_before,
+    find_arrivals,
+    principal,
+)
 from bids_ictal.analyses.dsi.clips import Clip
 from bids_ictal.analyses.dsi.imaging import SAME_REGION_MM, Image
 from bids_ictal.analyses.dsi.options import DsiOptions
@@ -33,7 +39,7 @@ _SLACK_S = 0.5  # by which the first source may precede the rhythm without furth
 _DIPOLAR, _CONVINCING_FIT = 0.7, 0.8
 _CONFIDENT_RADIUS_MM = 15.0
 _CONFIDENT_STRENGTH = 4.0  # the rhythm's at the sensors, times the first source's own
-_SURELY_FIRST = 4.0  # a source this strong would leave even a far weaker driver in sight
+_LIKELY_FIRST = 4.0  # a source this strong would leave a somewhat weaker driver in sight
 _CONFIDENT_LEAD_S = 0.7
 
 
@@ -89,7 +95,7 @@ def estimate(
     lead_s = stages[0].alone_s if len(rivals) == 1 else 0.0
     explained = reached[0].region.explained
     doubts = tuple(_doubts(clip, lead_s, explained, radius_mm)) if survey.rhythm.found else ()
-    if missed := _missed_driver(clip, survey, stages[0]):
+    if missed := _missed_driver(clip, survey, white, stages[0]):
         doubts = (missed, *doubts)
     if missed or lead_s < _CONFIDENT_LEAD_S or explained < _DIPOLAR:
         radius_mm = anywhere_mm(scanner.points_mm, peak_mm)
@@ -254,15 +260,22 @@ def _follower(found: _Reached, rank: int, clip: Clip, sure: bool) -> Finding:
     )
 
 
-def _missed_driver(clip: Clip, survey: Survey, first: _Stage) -> str | None:
+def _missed_driver(clip: Clip, survey: Survey, white: Whitened, first: _Stage) -> str | None:
     """Why the first source that was imaged may not be the first that there is."""
     if not survey.rhythm.found:
         return NO_RHYTHM
     if survey.rhythm.strength * first.strength < _CONFIDENT_STRENGTH or first.strength < 1:
         return WEAK_RHYTHM
-    if first.window[0] > clip.mark + 1 and (clip.window or first.strength < _SURELY_FIRST):
-        return "What is imaged starts after the mark, and another source may precede it."
-    return None
+    if first.window[0] <= clip.mark + 1:
+        return None
+    wait = clip.signals.samples((clip.mark, first.window[0]))
+    if (
+        not clip.window
+        and first.strength >= _LIKELY_FIRST
+        and calm_before(white, wait.stop, wait.start)
+    ):
+        return None
+    return "What is imaged starts after the mark, and another source may precede it."
 
 
 def _doubts(clip: Clip, lead_s: float, explained: float, radius_mm: float) -> Iterator[str]:
