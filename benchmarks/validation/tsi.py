@@ -136,13 +136,17 @@ def detection_rows():
         sensitivity = f"{found} of {total} ({found / total:.0%})" if total else "n/a"
         errors = np.array([each["error"] for each in scores])
         high = np.array([each.get("high", False) for each in scores])
-        origin = f"{np.sum(errors <= NEAR_MM)} of {len(errors)}; worst {errors.max():.0f} mm"
+        answered = errors[np.isfinite(errors)]
+        origin = (
+            f"{np.sum(errors <= NEAR_MM)} of {len(errors)}; worst {answered.max(initial=0):.0f} mm"
+        )
         name = "With spikes" if size else "Without"
         yield [
             name,
             f"{minutes:.1f}",
             sensitivity,
             f"{false / minutes:.2f}",
+            len(answered),
             origin if total else "n/a",
             np.sum(high & ((errors > NEAR_MM) | (not total))),
         ]
@@ -190,8 +194,8 @@ def page():
     spread = ["Case", "Method", "n", "Answered", "Origin within 15 mm", "Median error, mm"]
     spread += ["Order right", "Delays within 20 ms", "The same in the map", "Within its radius"]
     spread += ["High confidence", "High and beyond 15 mm"]
-    detection = ["Recordings", "Minutes", "Found", "False marks a minute", "Origin within 15 mm"]
-    detection += ["High and wrong"]
+    detection = ["Recordings", "Minutes", "Found", "False marks a minute", "Answered"]
+    detection += ["Origin within 15 mm", "High and wrong"]
     auditory = ["Ear", "Anatomy", "Rank 1", "From Heschl's gyrus, mm", "Latency, ms", "Confidence"]
     return f"""
 # Accuracy of `tsi`
